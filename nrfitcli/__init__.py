@@ -1,0 +1,1 @@
+"""Fit the remnants of black-hole mergers."""

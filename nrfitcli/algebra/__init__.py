@@ -1,0 +1,1 @@
+"""Formulas as data: one expression serves evaluation, gradients and every export."""

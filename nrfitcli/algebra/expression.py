@@ -1,0 +1,203 @@
+"""Expressions: immutable graphs of arithmetic, built with Python's operators.
+
+Constants fold as a graph is built, so substituting numbers for a model's coefficients
+leaves the plain numerical formula, without its zero terms.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+Operand: TypeAlias = "Expr | float"
+
+_FOLD: dict[str, Callable[..., float]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": np.divide,
+    "sqrt": np.sqrt,
+    "cbrt": np.cbrt,
+}
+
+
+class Expr:
+    """One node. Nodes compare by identity, so a shared subexpression is computed once.
+
+    ========================  ==================================================
+    `op`                      meaning
+    ========================  ==================================================
+    ``const``                 the number `value`
+    ``symbol``                the input or coefficient `name`
+    ``named``                 ``args[0]``, which is shown and exported as `name`
+    ``add sub mul div``       of ``args[0]`` and ``args[1]``
+    ``sqrt cbrt``             of ``args[0]``; the real cube root
+    ``poly``                  Σ ``args[i + 1]`` · ``args[0]`` ** i
+    ========================  ==================================================
+    """
+
+    __slots__ = ("args", "name", "op", "value")
+    __array_ufunc__ = None  # so that a numpy scalar on the left defers to our operators
+
+    def __init__(
+        self, op: str, args: tuple[Expr, ...] = (), *, value: float = 0.0, name: str = ""
+    ) -> None:
+        self.op = op
+        self.args = args
+        self.value = value
+        self.name = name
+
+    def equals(self, number: float) -> bool:
+        """Tell whether this node is the constant `number`."""
+        return self.op == "const" and self.value == number
+
+    def __add__(self, other: Operand) -> Expr:
+        return _apply("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return _apply("add", other, self)
+
+    def __sub__(self, other: Operand) -> Expr:
+        return _apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return _apply("sub", other, self)
+
+    def __mul__(self, other: Operand) -> Expr:
+        return _apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return _apply("mul", other, self)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return _apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return _apply("div", other, self)
+
+    def __pow__(self, power: int) -> Expr:
+        if power < 0:
+            return 1 / self**-power
+        return polynomial(self, [0.0] * power + [1.0])
+
+
+def as_expr(value: Operand) -> Expr:
+    """Return `value` as a node."""
+    return value if isinstance(value, Expr) else Expr("const", value=float(value))
+
+
+def symbol(name: str) -> Expr:
+    """Return an input or a coefficient. Symbols of one name are the same variable."""
+    return Expr("symbol", name=name)
+
+
+def named(name: str, body: Operand) -> Expr:
+    """Return `body` under a name, which formulas define once and then use."""
+    node = as_expr(body)
+    return node if node.op == "const" else Expr("named", (node,), name=name)
+
+
+def sqrt(operand: Operand) -> Expr:
+    """Return the square root."""
+    return _apply("sqrt", operand)
+
+
+def cbrt(operand: Operand) -> Expr:
+    """Return the real cube root."""
+    return _apply("cbrt", operand)
+
+
+def total(terms: Iterable[Operand]) -> Expr:
+    """Return the sum of `terms`, or zero if there are none."""
+    return sum(terms, as_expr(0.0))  # type: ignore[return-value]
+
+
+def polynomial(variable: Operand, coefficients: Sequence[Operand]) -> Expr:
+    """Return Σ coefficients[i] · variable**i."""
+    x = as_expr(variable)
+    terms = [as_expr(coefficient) for coefficient in coefficients]
+    while terms and terms[-1].equals(0):
+        terms.pop()
+    if len(terms) < 2 or x.op == "const":
+        return _horner(x, terms)
+    if len(terms) == 2 and terms[0].equals(0):
+        return terms[1] * x
+    return Expr("poly", (x, *terms))
+
+
+def walk(roots: Iterable[Expr], stop: Container[str] = ()) -> list[Expr]:
+    """List each node once, after its arguments, without entering nodes named in `stop`."""
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, expanded = pending.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            pending.append((node, True))
+            if node.name not in stop:
+                pending.extend([(arg, False) for arg in reversed(node.args)])
+    return order
+
+
+def substitute(root: Expr, values: Mapping[str, Operand]) -> Expr:
+    """Replace symbols and named nodes by `values`, and fold the constants that result."""
+
+    def replace(node: Expr, args: Sequence[Expr]) -> Expr:
+        return as_expr(values[node.name]) if node.name in values else _rebuild(node, args)
+
+    return _rewrite([root], replace, stop=values)[0]
+
+
+def lower(roots: Sequence[Expr]) -> list[Expr]:
+    """Write every polynomial out by Horner's rule, leaving only elementary operations."""
+
+    def expand(node: Expr, args: Sequence[Expr]) -> Expr:
+        return _horner(args[0], args[1:]) if node.op == "poly" else _rebuild(node, args)
+
+    return _rewrite(roots, expand)
+
+
+def _rewrite(
+    roots: Sequence[Expr], rule: Callable[[Expr, Sequence[Expr]], Expr], stop: Container[str] = ()
+) -> list[Expr]:
+    done: dict[Expr, Expr] = {}
+    for node in walk(roots, stop):
+        done[node] = rule(node, [done.get(arg, arg) for arg in node.args])
+    return [done[root] for root in roots]
+
+
+def _rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
+    if tuple(args) == node.args:
+        return node
+    if node.op == "named":
+        return named(node.name, args[0])
+    if node.op == "poly":
+        return polynomial(args[0], args[1:])
+    return _apply(node.op, *args)
+
+
+def _horner(x: Expr, coefficients: Sequence[Expr]) -> Expr:
+    result = as_expr(0.0)
+    for coefficient in reversed(coefficients):
+        result = coefficient + x * result
+    return result
+
+
+def _apply(op: str, *operands: Operand) -> Expr:
+    args = tuple([as_expr(operand) for operand in operands])
+    left, right = args[0], args[-1]
+    if left.op == right.op == "const":
+        return as_expr(_FOLD[op](*[arg.value for arg in args]))
+    if (op in ("add", "sub") and right.equals(0)) or (op in ("mul", "div") and right.equals(1)):
+        return left
+    if (op == "add" and left.equals(0)) or (op == "mul" and (left.equals(1) or right.equals(0))):
+        return right
+    if op in ("mul", "div") and left.equals(0):
+        return left
+    return Expr(op, args)

@@ -1,0 +1,1 @@
+"""Comparison, cross-validation, physical checks, audit and suggestions."""

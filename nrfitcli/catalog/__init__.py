@@ -1,0 +1,1 @@
+"""Readers, cuts, weights and downloads. Everything above sees one clean table."""

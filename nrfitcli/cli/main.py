@@ -1,0 +1,148 @@
+"""The ``nrfit`` command: finds a subcommand, runs it, and turns errors into exit statuses."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from nrfitcli._cores import use_one_blas_thread
+from nrfitcli._version import __version__
+from nrfitcli.errors import LOGGER, InputError, NrfitError, NrfitWarning
+
+# Summaries live here so that --help imports no command. Each module defines `command`.
+SECTIONS = {
+    "Use a model": {
+        "evaluate": "Predict the remnant of one binary, or of a file of them.",
+        "models": "List the built-in models.",
+        "export": "Write a model as Python, C, Mathematica, LaTeX or JSON.",
+    },
+    "Fit a model": {
+        "catalog": "List, show, export or audit catalogs of runs.",
+        "fit": "Run every step of the hierarchy.",
+        "rank-1d": "Rank the fits in mass ratio and in effective spin.",
+        "fit-limit": "Fit the test-particle limit.",
+        "fit-2d": "Fit the surface of equal spins.",
+        "spin-diff": "Study unequal spins at each mass ratio.",
+        "fit-3d": "Fit the spin-difference terms.",
+        "refine": "Add correction terms that go past the paper's ansatz.",
+    },
+    "Assess a model": {
+        "compare": "Score models on a catalog.",
+        "validate": "Cross-validate the whole procedure.",
+        "check": "Test a model against physical bounds and limits.",
+        "suggest": "Choose the simulations to run next.",
+        "report": "Write a fit's tables and figures as one HTML page.",
+    },
+}
+COMMANDS = [name for section in SECTIONS.values() for name in section]
+
+
+class _Nrfit(click.Group):
+    """A group that imports only the subcommand that is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = importlib.import_module(f"nrfitcli.cli.{cmd_name.replace('-', '_')}")
+        command: click.Command = module.command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for title, section in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), text) for name, text in section.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with _messages_on_stderr():
+                result = super().invoke(ctx)
+                sys.stdout.flush()
+                return result
+        except NrfitError as error:
+            _say(f"Error: {error}")
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except KeyboardInterrupt:
+            _say("Interrupted.")
+            ctx.exit(128 + signal.SIGINT)
+        except BrokenPipeError:
+            _abandon_stdout()
+            ctx.exit(141)  # as a shell reports a death by SIGPIPE
+        except OSError as error:
+            _say(f"Error: {error.filename or 'input or output'}: {error.strerror or error}.")
+            _abandon_stdout()
+            ctx.exit(2)
+
+
+@click.group("nrfit", cls=_Nrfit, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="nrfit")
+def nrfit() -> None:
+    """Predict and refit the remnant spin and mass of black-hole mergers.
+
+    \b
+    Examples:
+      nrfit evaluate --q 4 --chi1 0.5 --chi2 -0.3
+      nrfit fit -c sxs -c rit -o fit.json
+    """
+
+
+def main() -> None:
+    """Run the command line as a process of its own."""
+    use_one_blas_thread()
+    # A scheduler ends a job with SIGTERM; unwinding removes the draft of any output file.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    nrfit(prog_name="nrfit")
+
+
+def _say(message: str) -> None:
+    # Messages quote users' files, whose control characters must not reach the terminal.
+    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    print(text, file=sys.stderr)
+
+
+def _abandon_stdout() -> None:
+    """Keep the interpreter's last flush from failing again, with a traceback."""
+    if sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def _messages_on_stderr() -> Iterator[None]:
+    """Print each of the library's notices and warnings, once."""
+    said: set[str] = set()
+
+    def say_once(message: str) -> None:
+        if message not in said:
+            said.add(message)
+            _say(message)
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say_once(f"Note: {record.getMessage()}")
+
+    handler, level = Handler(), LOGGER.level
+    LOGGER.addHandler(handler)
+    LOGGER.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", NrfitWarning)
+            warnings.showwarning = lambda message, *_, **__: say_once(f"Warning: {message}")
+            yield
+    finally:
+        LOGGER.removeHandler(handler)
+        LOGGER.setLevel(level)

@@ -1,0 +1,32 @@
+"""How the library speaks to its caller: errors, warnings and notices."""
+
+import logging
+import warnings
+
+LOGGER = logging.getLogger("nrfitcli")
+
+
+class NrfitError(Exception):
+    """Base of the errors that nrfit raises on purpose. The message is for the user."""
+
+
+class InputError(NrfitError, ValueError):
+    """A file, option or value cannot be used. Commands exit with status 2."""
+
+
+class FitError(NrfitError):
+    """The input was valid, but no acceptable fit exists. Commands exit with status 1."""
+
+
+class NrfitWarning(UserWarning):
+    """The result stands, but there is a reason to doubt it."""
+
+
+def notice(message: str) -> None:
+    """Say how the input was understood, on the ``nrfitcli`` logger at level INFO."""
+    LOGGER.info(message)
+
+
+def warn(message: str) -> None:
+    """Give a reason to doubt the result, as an `NrfitWarning`."""
+    warnings.warn(message, NrfitWarning, stacklevel=3)

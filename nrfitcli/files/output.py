@@ -1,0 +1,73 @@
+"""Atomic output: a reader sees the earlier file or the new one, never half of either."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from nrfitcli.errors import InputError
+
+STANDARD_STREAM = "-"
+
+
+@contextmanager
+def open_output(target: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yield a binary stream that becomes `target` only if the block ends without an error.
+
+    ``-`` is standard output. Devices and pipes cannot be replaced, so are written in place.
+    """
+    name = os.fspath(target)
+    if name == STANDARD_STREAM:
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    require_writable(name)
+    try:
+        in_place = os.path.exists(name) and not os.path.isfile(name)
+        with open(name, "wb") if in_place else _replacing(os.path.realpath(name)) as stream:
+            yield stream
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write {name}: {error.strerror or error}.") from error
+
+
+def write_text(target: str | os.PathLike[str], text: str) -> None:
+    """Write `text` to `target` atomically, as UTF-8."""
+    with open_output(target) as stream:
+        stream.write(text.encode())
+
+
+def require_writable(target: str) -> None:
+    """Refuse an output path that cannot work, so that long work need not run first."""
+    if target == STANDARD_STREAM:
+        return
+    if not target or os.path.isdir(target) or target.endswith(os.sep):
+        raise InputError(f"Cannot write {target!r}: it is a folder. Give a file name.")
+    folder = os.path.dirname(target) or "."
+    if not os.path.isdir(folder):
+        raise InputError(f"Cannot write {target}: the folder {folder} does not exist.")
+    if not os.access(target if os.path.exists(target) else folder, os.W_OK):
+        raise InputError(f"Cannot write {target}: permission denied.")
+
+
+@contextmanager
+def _replacing(path: str) -> Iterator[BinaryIO]:
+    # The random name keeps two jobs that write the same file out of each other's way.
+    draft = os.path.join(os.path.dirname(path), f".nrfit-{os.urandom(8).hex()}.part")
+    try:
+        with open(draft, "xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        with suppress(FileNotFoundError):
+            os.chmod(draft, stat.S_IMODE(os.stat(path).st_mode))
+        os.replace(draft, path)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(draft)

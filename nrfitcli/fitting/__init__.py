@@ -1,0 +1,1 @@
+"""Ansatz, weighted least squares, criteria and ranking. Knows nothing of black holes."""

@@ -1,0 +1,77 @@
+"""The runs that a model is calibrated to: the one clean table, as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.errors import InputError
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.quantity import Quantity
+
+Labels: TypeAlias = np.ndarray[Any, np.dtype[np.object_]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The runs that have a value of one quantity."""
+
+    ids: Labels
+    codes: Labels
+    binaries: Binaries
+    values: Array
+    weights: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Any) -> Sample:
+        return Sample(
+            self.ids[rows],
+            self.codes[rows],
+            self.binaries[rows],
+            self.values[rows],
+            self.weights[rows],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Runs with m1 ≥ m2, in an order that does not depend on the order of the input."""
+
+    ids: Labels
+    codes: Labels
+    """The NR code of each run, or an empty string where it is unknown."""
+    binaries: Binaries
+    values: Mapping[str, Array]
+    """By column name. NaN where a run has no value."""
+    weights: Mapping[str, Array]
+    """By column name, since errors may differ by quantity. Finite, and positive if used."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, rows: Any) -> Runs:
+        return Runs(
+            self.ids[rows],
+            self.codes[rows],
+            self.binaries[rows],
+            {column: values[rows] for column, values in self.values.items()},
+            {column: weights[rows] for column, weights in self.weights.items()},
+        )
+
+    def sample(self, quantity: Quantity) -> Sample:
+        """Return the runs that have a value of `quantity` and a weight above zero."""
+        column = quantity.column
+        if column not in self.values or np.isnan(self.values[column]).all():
+            raise InputError(
+                f"No run has a value of {column}. Name its column with --column {column}=NAME, "
+                "or choose another quantity with --quantity."
+            )
+        values, weights = self.values[column], self.weights[column]
+        everything = Sample(self.ids, self.codes, self.binaries, values, weights)
+        return everything[np.isfinite(values) & (weights > 0)]

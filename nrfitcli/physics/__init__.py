@@ -1,0 +1,1 @@
+"""Binary variables, the Kerr ISCO, and the definition of each quantity."""

@@ -1,0 +1,97 @@
+"""Quantities: everything that differs between final spin, radiated energy and the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.expression import Expr, as_expr
+from nrfitcli.physics import kerr
+from nrfitcli.physics.binary import ETA, TOTAL_SPIN, Binaries
+
+COMBINATIONS = ("sum", "product")
+
+SPIN_LIMITS: dict[str, Callable[[Expr], Expr]] = {
+    "isco-energy": kerr.isco_energy,
+    "isco-orbital": kerr.orbital_slope,
+}
+"""Known slopes in η at η = 0, as functions of the heavier body's spin."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A property of the merger, and how the hierarchy treats it.
+
+    The hierarchy fits y = (value − S) / η**eta_power, with S only if `subtract_spin`.
+    """
+
+    name: str
+    """The key in outputs and fit files."""
+    column: str
+    """The catalog column that holds the value."""
+    symbol: str
+    """What formulas call y."""
+    combine: str
+    """How the two 1D fits join: ``sum`` or ``product``."""
+    eta_power: int = 0
+    subtract_spin: bool = False
+    eta_series: tuple[float, ...] = ()
+    """What is known of y at η = 0 without spin: its value, then its slope."""
+    spin_limit: str | None = None
+    """The key in `SPIN_LIMITS` of the slope with spin, if that is known."""
+    minimum: float | None = None
+    maximum: float | None = None
+    falls_at_extremal_spin: bool = False
+    """Whether the value must fall as η grows, at χ1 = χ2 = 1."""
+
+    @property
+    def label(self) -> str:
+        """The name in prose."""
+        return self.name.replace("_", " ")
+
+    @property
+    def vanishes(self) -> bool:
+        """Whether y is zero at η = 0, whatever the spins."""
+        return self.eta_series[:1] == (0.0,)
+
+    def fitted_from(self, values: Array, binaries: Binaries) -> Array:
+        """Return y for catalog values."""
+        return (values - binaries.value_of(self._offset)) / binaries.eta**self.eta_power
+
+    def value_from(self, fitted: Expr) -> Expr:
+        """Return the formula of the value, given that of y."""
+        return ETA**self.eta_power * fitted + self._offset
+
+    @property
+    def _offset(self) -> Expr:
+        return TOTAL_SPIN if self.subtract_spin else as_expr(0.0)
+
+
+FINAL_SPIN = Quantity(
+    name="final_spin",
+    column="final_spin",
+    symbol="Lorb",
+    combine="sum",
+    subtract_spin=True,
+    eta_series=(0.0, 2 * math.sqrt(3)),
+    spin_limit="isco-orbital",
+    minimum=-1.0,
+    maximum=1.0,
+    falls_at_extremal_spin=True,
+)
+
+RADIATED_ENERGY = Quantity(
+    name="radiated_energy",
+    column="radiated_energy",
+    symbol="Erad",
+    combine="product",
+    eta_series=(0.0, 1 - 2 * math.sqrt(2) / 3),
+    spin_limit="isco-energy",
+    minimum=0.0,
+    maximum=1.0,
+)
+
+REMNANT = (FINAL_SPIN, RADIATED_ENERGY)
+"""What commands handle unless they are told otherwise."""
