@@ -1,0 +1,74 @@
+"""The cells of a table as people write them: numbers, column names and labels."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from functools import lru_cache
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", "?", "[]", "na", "n/a", "#n/a", "<na>", "nan", "none", "null"}
+)
+"""The spellings of a missing value, in lower case."""
+
+_FORMULA_STARTS = tuple("=+-@#'\t\r")
+_GREEK = str.maketrans({"χ": "chi", "η": "eta", "ν": "nu", "σ": "sigma"})
+_MASS_UNIT = re.compile(r"[(\[](m|msun|msol|m☉|m⊙|modot|1|)[)\]]$")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+
+
+def parse_number(text: str, decimal_comma: bool = False) -> float:
+    """Return the number in a cell, or NaN if the cell says that it is missing.
+
+    Raises `ValueError` for anything else. That includes ``1.234`` among decimal commas,
+    where the point could group thousands.
+    """
+    text = text.strip()
+    if "_" in text or (decimal_comma and _THOUSANDS.fullmatch(text)):
+        raise ValueError(text)
+    if decimal_comma:
+        text = text.replace(",", ".")
+    try:
+        return float(text)
+    except ValueError:
+        text = text.lower()
+    if text in MISSING:
+        return math.nan
+    # A typeset minus sign, and the exponents of Fortran and Mathematica.
+    return float(text.replace("−", "-").replace("d", "e").replace("*^", "e"))
+
+
+def is_number(text: str, decimal_comma: bool = False) -> bool:
+    """Return whether a cell holds a number."""
+    try:
+        return not math.isnan(parse_number(text, decimal_comma))
+    except ValueError:
+        return False
+
+
+@lru_cache(maxsize=4096)
+def column_key(name: str) -> str:
+    """Return a column's name without case, separators, TeX markup or a unit of mass.
+
+    So ``Final Spin``, ``final-spin`` and ``finalSpin`` agree, and so do ``χ₁`` and ``chi_1``.
+    """
+    key = unicodedata.normalize("NFKC", name).casefold().translate(_GREEK)
+    key = re.sub(r"\\(rm|mathrm|text)\b|[\s_.${}\\\ufeff\u200b–-]", "", key)
+    return _MASS_UNIT.sub("", key)
+
+
+def escape_label(text: str) -> str:
+    """Keep a spreadsheet from running a name such as ``=1+1``, by its own mark for text."""
+    return "'" + text if text.startswith(_FORMULA_STARTS) else text
+
+
+def unescape_label(text: str) -> str:
+    """Undo `escape_label`."""
+    return text[1:] if text.startswith("'") and text.startswith(_FORMULA_STARTS, 1) else text
+
+
+def quoted(value: object, width: int = 40) -> str:
+    """Return a value from a file as a message should quote it."""
+    text = str(value)
+    return repr(text if len(text) <= width else text[: width - 3] + "...")

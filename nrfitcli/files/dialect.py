@@ -1,0 +1,136 @@
+"""How a delimited table is laid out, found from the start of its text."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from nrfitcli.errors import InputError
+from nrfitcli.files.cells import is_number, quoted
+from nrfitcli.files.limits import HEAD_BYTES, MAX_HEADER_LINE
+
+SPACES = " "
+"""The delimiter that stands for any run of white space."""
+
+DELIMITERS = ("\t", ";", "|", ",", SPACES)
+"""In order of preference: a comma may be a decimal mark, and a space may be padding."""
+
+_SAMPLE_ROWS = 100
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_FILLER = re.compile(r'\s*("?#(?!N/A)|```|[\s,;|+:="-]*$)')
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What is needed to read the rows of a table."""
+
+    delimiter: str
+    decimal_comma: bool
+    columns: tuple[str, ...]
+    """The header's cells, stripped. Outer pipes and trailing delimiters give empty ones."""
+    header_line: int
+    """Counted from 1, so also the number of lines to skip."""
+
+
+@dataclass(frozen=True)
+class _Header:
+    line: int
+    delimiter: str
+    columns: tuple[str, ...]
+    known: int
+
+
+def sniff(head: str, name: str, is_column: Callable[[str], bool]) -> Dialect:
+    """Return the dialect of a table that starts with `head`, whose lines end in newlines.
+
+    `is_column` recognises the names that the caller looks for. They tell the header,
+    which may stand behind ``#``, from the titles and comments around it.
+    """
+    lines = head[:HEAD_BYTES].split("\n")
+    if len(head) >= HEAD_BYTES:
+        lines.pop()  # it may be cut short
+    headers, start = _headers_above_data(lines, is_column, least_known=2)
+    if not headers:
+        headers, start = _headers_above_data(lines, is_column, least_known=0)
+    if not headers:
+        raise _no_header(lines, name)
+    sample = [line for line in lines[start:] if not is_filler(line)][:_SAMPLE_ROWS]
+    rows = {mark: [split_line(line, mark) for line in sample] for mark in DELIMITERS}
+
+    def merit(choice: tuple[_Header, str]) -> tuple[int, ...]:
+        header, mark = choice
+        fitting = sum(len(row) == len(header.columns) for row in rows[mark])
+        return header.known, fitting, header.line, mark == header.delimiter
+
+    # numpy.savetxt writes its header as given, whatever the delimiter of the rows.
+    header, delimiter = max(((h, mark) for h in headers for mark in DELIMITERS), key=merit)
+    return Dialect(delimiter, _has_decimal_commas(rows[delimiter]), header.columns, header.line)
+
+
+def is_filler(line: str) -> bool:
+    """Return whether a line is a comment, a ruled line or a blank row."""
+    return _FILLER.match(line) is not None
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """Return the stripped cells of one line, without their quotes."""
+    if '"' not in line:
+        return line.split() if delimiter == SPACES else [c.strip() for c in line.split(delimiter)]
+    if delimiter == SPACES:
+        return [inside or bare for inside, bare in _WORD.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def header_cells(line: str, delimiter: str) -> tuple[str, ...]:
+    """Return the cells of a line that may be a header behind ``#``."""
+    bare = re.sub(r'^[\ufeff ]*("?)(#+ *(columns?:)?)?', r"\1", line, flags=re.IGNORECASE)
+    return tuple(split_line(bare, delimiter))
+
+
+def _headers_above_data(
+    lines: Sequence[str], is_column: Callable[[str], bool], least_known: int
+) -> tuple[list[_Header], int]:
+    """Return every reading of a line as a header, and the index of the first row of numbers."""
+    headers: list[_Header] = []
+    for index, line in enumerate(lines[: MAX_HEADER_LINE + 1]):
+        readings = list(_readings(index + 1, line, is_column))
+        if all(reading.known < 2 for reading in readings) and _holds_numbers(line):
+            if headers or not least_known:
+                return headers, index
+        else:
+            headers += [reading for reading in readings if reading.known >= least_known]
+    return (headers, headers[-1].line) if headers and least_known else ([], 0)
+
+
+def _readings(number: int, line: str, is_column: Callable[[str], bool]) -> Iterator[_Header]:
+    for delimiter in DELIMITERS:
+        cells = header_cells(line, delimiter)
+        if sum(map(bool, cells)) > 1:
+            yield _Header(number, delimiter, cells, sum(map(is_column, set(cells))))
+
+
+def _holds_numbers(line: str) -> bool:
+    cells = re.split(r'[\s,;|"]+', line)
+    return not is_filler(line) and sum(map(is_number, cells)) > 1
+
+
+def _has_decimal_commas(rows: Sequence[Sequence[str]]) -> bool:
+    cells = [cell for row in rows for cell in row]
+    commas = sum("," in cell and is_number(cell, decimal_comma=True) for cell in cells)
+    return commas > sum("." in cell and is_number(cell) for cell in cells)
+
+
+def _no_header(lines: Sequence[str], name: str) -> InputError:
+    first = next((line.strip() for line in lines if line.strip()), "")
+    if not first and len(lines) > 0:
+        return InputError(f"{name} is empty.")
+    return InputError(
+        f"{name} is not a table with a header: it starts with {quoted(first)}. "
+        f"Put a line of column names above the numbers, in the first {MAX_HEADER_LINE} lines."
+    )
