@@ -1,0 +1,179 @@
+"""Loading a catalog: read each source, cut, weigh, and join into one table."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nrfitcli._types import Array, Progress, no_progress
+from nrfitcli.catalog.cuts import BOUNDS, MAX_IN_PLANE_SPIN, Cuts, excluded_ids
+from nrfitcli.catalog.duplicates import Register
+from nrfitcli.catalog.readers.columns import spellings
+from nrfitcli.catalog.record import Wanted
+from nrfitcli.catalog.selection import Rules, Selection, describe, left_out, named, select
+from nrfitcli.catalog.sources import DEFAULT_SOURCE, Opened, open_source
+from nrfitcli.catalog.table import Catalog
+from nrfitcli.catalog.weights import SCHEMES, warn_of_mixed_scales
+from nrfitcli.errors import InputError, warn
+from nrfitcli.files.cells import column_key
+from nrfitcli.model.runs import Runs
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.definition import QuantityLike, resolve_quantities
+from nrfitcli.physics.quantity import Quantity
+
+Location: TypeAlias = str | os.PathLike[str]
+
+
+def load_catalog(
+    *sources: Location | Sequence[Location],
+    max_eccentricity: float | None = None,
+    max_in_plane_spin: float = MAX_IN_PLANE_SPIN,
+    include_deprecated: bool = False,
+    exclude: Iterable[str] = (),
+    weights: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    quantities: Sequence[QuantityLike] | None = None,
+    progress: Progress = no_progress,
+) -> Catalog:
+    """Return the nonprecessing, quasicircular runs of one or more sources.
+
+    Args:
+        sources: Catalog names, files, folders of metadata or ``-``; or one list of them.
+            With none, the synthetic ``demo``.
+        max_eccentricity: By default 2e-3 for SXS runs, and 2e-2 for others.
+        max_in_plane_spin: The spins of the runs that pass are projected on the z axis.
+        include_deprecated: Keep the runs that their authors have withdrawn.
+        exclude: Ids to leave out. ``@FILE`` stands for a file of them.
+        weights: ``paper``, ``uniform`` or ``column``. By default a table's own weights or
+            errors, else the paper's scheme if there are codes, else uniform.
+        columns: From nrfit's name of a column to the table's, as ``{"final_spin": "spin"}``.
+        quantities: What every run must have a value of. By default final spin and
+            radiated energy.
+        progress: Called with a label, the amount done, and the total or None.
+
+    Raises:
+        InputError: If a source cannot be read, or no run is left.
+    """
+    cuts = Cuts(max_eccentricity, max_in_plane_spin, include_deprecated, excluded_ids(exclude))
+    rules = make_rules(cuts, weights, columns or {}, quantities)
+    return require_runs(gather(_flattened(sources), rules, progress))
+
+
+def make_rules(
+    cuts: Cuts,
+    scheme: str | None,
+    columns: Mapping[str, str],
+    quantities: Sequence[QuantityLike] | None,
+) -> Rules:
+    """Check the options of `load_catalog`, and return them as one value."""
+    if scheme is not None and scheme not in SCHEMES:
+        raise InputError(f"weights must be one of {', '.join(SCHEMES)}, not {scheme!r}.")
+    bounds = {
+        quantity.column: BOUNDS.get(quantity.column) or _bounds_of(quantity)
+        for quantity in resolve_quantities(quantities)
+    }
+    ours = {column_key(name): name for name in spellings(Wanted(tuple(bounds)))}
+    for name in columns:
+        if column_key(name) not in ours:
+            raise InputError(
+                f"--column {name}=... names no column that nrfit reads. Put nrfit's name first: "
+                f"one of id, code, q, eta, m1, m2, chi1, chi2, {', '.join(bounds)}, final_mass, "
+                "weight, eccentricity, or an error such as final_spin_error."
+            )
+    renamed = {ours[column_key(name)]: theirs for name, theirs in columns.items()}
+    return Rules(Wanted(tuple(bounds), renamed), cuts, bounds, scheme)
+
+
+def gather(sources: Sequence[Location], rules: Rules, progress: Progress) -> Catalog:
+    """Return the catalog of these sources, even if no run is left in it."""
+    opened = [open_source(source, rules.wanted, progress) for source in sources or [DEFAULT_SOURCE]]
+    _check_names(opened, rules)
+    register = Register()
+    selections = [select(source, rules, register) for source in opened]
+    for source, selection in zip(opened, selections, strict=True):
+        describe(selection, source.reading.notes)
+    if register.clashes:
+        warn(
+            f"Two sources use the id {register.clashes[0]} for different binaries, and only the "
+            f"first is kept ({len(register.clashes)} such ids). Rename the runs to keep both."
+        )
+    for column in rules.wanted.columns:
+        warn_of_mixed_scales({s.source.name: s.weightings[column] for s in selections if s.runs})
+    options = rules.cuts.to_json() | {"weights": rules.scheme, "columns": rules.wanted.renamed}
+    return Catalog(
+        _join(selections, rules.wanted),
+        tuple(selection.source for selection in selections),
+        options,
+        tuple(run for selection in selections for run in selection.dropped),
+    )
+
+
+def require_runs(catalog: Catalog) -> Catalog:
+    """Return the catalog, or raise `InputError` with the reasons if it is empty."""
+    if len(catalog):
+        return catalog
+    names = ", ".join(source.name for source in catalog.sources)
+    raise InputError(
+        f"No usable run in {names}. {left_out(catalog.dropped)} "
+        f"The first is {named(catalog.dropped[:1])} Change the cuts or columns, or add a catalog."
+    )
+
+
+def _flattened(sources: Sequence[Location | Sequence[Location]]) -> list[Location]:
+    flat: list[Any] = [
+        item
+        for source in sources
+        for item in (source if isinstance(source, list | tuple) else [source])
+    ]
+    for item in flat:
+        if not isinstance(item, str | os.PathLike):
+            raise InputError(f"A catalog is given by name or path, not as {type(item).__name__}.")
+    return flat
+
+
+def _bounds_of(quantity: Quantity) -> tuple[float, float]:
+    low, high = quantity.minimum, quantity.maximum
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def _check_names(opened: Sequence[Opened], rules: Rules) -> None:
+    """Speak up about a column or an id that the user named and no source has."""
+    for ours, theirs in rules.wanted.renamed.items():
+        if not any(ours in source.reading.renamed for source in opened):
+            raise InputError(f"--column {ours}={theirs}: no table given has a column {theirs!r}.")
+    records = (record for source in opened for record in source.reading.records)
+    if unknown := sorted(rules.cuts.exclude.difference(*({r.id, r.alias} for r in records))):
+        rest = f" and {len(unknown) - 5} more" if len(unknown) > 5 else ""
+        warn(f"No run to exclude has the id {', '.join(unknown[:5])}{rest}.")
+
+
+def _join(selections: Sequence[Selection], wanted: Wanted) -> Runs:
+    first = wanted.columns[0]
+    rows = [(run, selection.weightings) for selection in selections for run in selection.runs]
+    rows.sort(key=lambda row: (row[0].sort_key(), [row[1][c].of(row[0]) for c in wanted.columns]))
+    values: dict[str, Array] = {}
+    weights: dict[str, Array] = {}
+    for column in wanted.all_columns:
+        value = np.array([run.values.get(column, math.nan) for run, _ in rows], dtype=float)
+        if column not in wanted.columns and np.isnan(value).all():
+            continue
+        weight = np.array([weightings[column].of(run) for run, weightings in rows], dtype=float)
+        if column not in wanted.columns:  # no cut has looked at these
+            low, high = BOUNDS[column]
+            usable = (low <= value) & (value <= high) & (weight > 0)
+            value = np.where(usable, value, math.nan)
+            weight = np.where(usable, weight, weights[first])
+        values[column], weights[column] = value, weight
+    # Adding zero turns -0.0 into 0.0.
+    binaries = np.array([(run.q, run.chi1, run.chi2) for run, _ in rows]).reshape(-1, 3) + 0.0
+    return Runs(
+        np.array([run.id for run, _ in rows], dtype=object),
+        np.array([run.code for run, _ in rows], dtype=object),
+        Binaries(*binaries.T.copy()),
+        values,
+        weights,
+    )

@@ -1,0 +1,1 @@
+"""A reader per catalog format. `detect` chooses among them by content."""

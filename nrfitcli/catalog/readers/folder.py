@@ -1,0 +1,107 @@
+"""A folder of SXS or RIT metadata files, at any depth."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from nrfitcli._types import Progress
+from nrfitcli.catalog.readers import rit, sxs
+from nrfitcli.catalog.readers.detect import open_sheet
+from nrfitcli.catalog.readers.metadata import best_resolutions
+from nrfitcli.catalog.readers.sheet import clean_label
+from nrfitcli.catalog.record import DUPLICATE, UNREADABLE, Reading, Record, Wanted
+from nrfitcli.errors import InputError
+from nrfitcli.files.input import read_bytes
+from nrfitcli.files.limits import MAX_FOLDER_FILES, MEBIBYTE
+
+_CANDIDATE = re.compile(r"[^.].*\.(txt|json)(\.gz)?", re.IGNORECASE)
+_MAX_METADATA_BYTES = MEBIBYTE
+
+
+def read_folder(folder: Path, wanted: Wanted, progress: Progress) -> tuple[Reading, str]:
+    """Return the runs in a folder, and a SHA-256 of the files that they came from.
+
+    Small .txt and .json files are tried. One that holds no metadata is passed over, unless
+    its name says ``metadata``: then it is listed as a run that could not be read.
+    """
+    paths = sorted(_candidates(folder))
+    readings: list[Reading] = []
+    records: list[Record] = []
+    digests = []
+    for done, path in enumerate(paths):
+        progress(f"Reading {folder}", done, len(paths))
+        place = clean_label(path.relative_to(folder).as_posix())
+        try:
+            data = read_bytes(path, _MAX_METADATA_BYTES)
+            readings.append(_read_metadata(data, place, wanted))
+        except InputError as error:
+            if "metadata" in path.name.lower():
+                detail = str(error).replace(str(path), place).removesuffix(".")
+                records.append(Record(id=place, flaw=UNREADABLE, flaw_detail=detail))
+            continue
+        digests.append(hashlib.sha256(data).hexdigest())
+        records += [
+            replace(run, place=place, id=place if run.local_id else run.id)
+            for run in readings[-1].records
+        ]
+    if not readings:
+        cause = f" ({records[0].flaw_detail})" if records else ""
+        raise InputError(
+            f"The folder {folder} holds no SXS or RIT metadata files that can be read{cause}. "
+            "To read a table or an archive, give the file itself."
+        )
+    formats = {reading.format for reading in readings}
+    merged = Reading(
+        " ".join(sorted(formats)),
+        _once_each(best_resolutions(records)),
+        sorted({note for reading in readings for note in reading.notes}),
+        sorted({column for reading in readings for column in reading.renamed}),
+    )
+    return merged, hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()
+
+
+def _candidates(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"Cannot read {error.filename}: {error.strerror}.")
+
+    seen, visited = 0, set()
+    for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
+        seen += len(folders) + len(files)
+        if seen > MAX_FOLDER_FILES:
+            raise InputError(
+                f"The folder {folder} holds more than the limit of {MAX_FOLDER_FILES:,} files. "
+                "Give a folder further down."
+            )
+        if (real := os.path.realpath(parent)) in visited:  # links may form a loop
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        paths = (Path(parent, name) for name in files if _CANDIDATE.fullmatch(name))
+        # A broken link is a file that cannot be read; a pipe would block for ever.
+        yield from (path for path in paths if path.is_file() or not path.exists())
+
+
+def _read_metadata(data: bytes, name: str, wanted: Wanted) -> Reading:
+    sheet = open_sheet(data, name, wanted)
+    if sxs.recognises(sheet.keys):
+        return sxs.read(sheet, wanted)
+    if rit.recognises(sheet.keys):
+        return rit.read(sheet, wanted)
+    raise InputError(f"{name} is not SXS or RIT metadata.")
+
+
+def _once_each(records: list[Record]) -> list[Record]:
+    """Mark the repeats of a run, as when a folder has it both as text and as JSON."""
+    first: dict[str, Record] = {}
+    return [
+        run
+        if run.flaw or run.local_id or first.setdefault(run.id, run) is run
+        else replace(run, flaw=DUPLICATE, flaw_detail=f"also in {first[run.id].place}")
+        for run in records
+    ]

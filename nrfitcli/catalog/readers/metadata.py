@@ -1,0 +1,63 @@
+"""What the readers of SXS and RIT metadata have in common."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from nrfitcli.catalog.readers.sheet import Entry, Sheet
+from nrfitcli.catalog.record import CARRIED, Reading, Record, Wanted
+from nrfitcli.files.cells import column_key
+
+REFERENCE_NOTE = "masses and spins are the reference (relaxed) values, not the initial ones."
+INITIAL_NOTE = "where a run has no reference (relaxed) spins, its initial ones are used."
+
+
+def read_metadata(
+    format_name: str,
+    sheet: Sheet,
+    wanted: Wanted,
+    record_of: Callable[[Entry, str], Record],
+    epochs: Mapping[str, Sequence[str]],
+) -> Reading:
+    """Return a record per entry, with any further columns that are wanted.
+
+    `epochs` maps each prefix of masses and spins, best first, to the names of its first spin.
+    """
+    further = {column: column_key(column) for column in wanted.columns if column not in CARRIED}
+    renamed = {
+        column: key
+        for column in wanted.all_columns
+        if column in wanted.renamed and _has(sheet, key := column_key(wanted.renamed[column]))
+    }
+    further |= renamed
+    records, notes = [], set()
+    for entry in sheet.entries:
+        present = (e for e, spins in epochs.items() if any(map(entry.has_vector, spins)))
+        epoch = next(present, next(iter(epochs)))
+        notes.add(INITIAL_NOTE if epoch == "initial" else REFERENCE_NOTE)
+        record = record_of(entry, epoch)
+        if further:
+            values = {column: entry.number(key) for column, key in further.items()}
+            record = replace(record, values={**record.values, **values})
+        records.append(record)
+    return Reading(format_name, best_resolutions(records), sorted(notes), list(renamed))
+
+
+def best_resolutions(records: Iterable[Record]) -> list[Record]:
+    """Mark each record that has the id of another with a higher resolution."""
+    records = list(records)
+    best: dict[str, int] = defaultdict(int)
+    for record in records:
+        best[record.id] = max(best[record.id], record.resolution)
+    return [
+        record
+        if record.resolution == best[record.id] or record.local_id
+        else replace(record, flaw="lower resolution", flaw_detail="the highest is used")
+        for record in records
+    ]
+
+
+def _has(sheet: Sheet, key: str) -> bool:
+    return not sheet.keys.isdisjoint({key, key.removesuffix("mag"), key.rstrip("xyz")})

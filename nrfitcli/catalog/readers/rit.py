@@ -1,0 +1,77 @@
+"""RIT metadata, with hyphens or underscores, and with vectors whole or by components."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Set
+
+from nrfitcli.catalog.cuts import MAX_IN_PLANE_SPIN, default_max_eccentricity
+from nrfitcli.catalog.readers import physical
+from nrfitcli.catalog.readers.metadata import read_metadata
+from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
+from nrfitcli.catalog.record import RIT, Reading, Record, Wanted
+
+FORMAT = "rit"
+
+PLANCK_LUMINOSITY = 3.628e59
+"""c⁵/G in erg/s."""
+
+_EPOCHS = {"relaxed": ("relaxedchi1",), "initial": ("initialbhchi1",)}
+_SPINS = {spins[0] + suffix for spins in _EPOCHS.values() for suffix in ("", "z")}
+_MARKS = {"catalogtag", "finalchi", "systemtype"}
+_NAMES = ("catalogtag", "id", "name", "", "unnamed:0", "index", "runname")
+
+HEADER_KEYS = _SPINS | _MARKS
+
+
+def recognises(keys: Set[str]) -> bool:
+    """Return whether these are the field names of RIT metadata."""
+    return bool(keys & _SPINS and keys & _MARKS)
+
+
+def read(sheet: Sheet, wanted: Wanted) -> Reading:
+    """Return the runs of RIT metadata. There, body 1 is the lighter."""
+    return read_metadata(FORMAT, sheet, wanted, _record, _EPOCHS)
+
+
+def _record(entry: Entry, epoch: str) -> Record:
+    m1, m2 = entry.number(f"{epoch}mass1"), entry.number(f"{epoch}mass2")
+    spin1, spin2 = (entry.vector(_EPOCHS[epoch][0][:-1] + body) for body in "12")
+    name = next(filter(None, [entry.label, *map(entry.text, _NAMES)]), "")
+    eccentricity, eccentricity_text = _eccentricity(entry, name)
+    luminosity = entry.number("peakluminosityergspersec") / PLANCK_LUMINOSITY
+    resolution = re.fullmatch(r"n(\d{1,5})", entry.text("resolutiontag"))
+    return Record(
+        id=name or entry.place or "unnamed",
+        local_id=not name,
+        code=RIT,
+        q=physical.ratio(m1, m2),
+        chi1=spin1[2],
+        chi2=spin2[2],
+        values={
+            "final_spin": entry.number("finalchi"),
+            "radiated_energy": physical.radiated_energy(entry.number("finalmass"), m1 + m2),
+            "peak_luminosity": luminosity or math.nan,
+        },
+        in_plane=_in_plane(entry, spin1, spin2),
+        eccentricity=eccentricity,
+        eccentricity_text=eccentricity_text,
+        alias=entry.text("runname"),
+        resolution=int(resolution[1]) if resolution else 0,
+        place=entry.place,
+    )
+
+
+def _in_plane(entry: Entry, spin1: Vector, spin2: Vector) -> float:
+    size = physical.in_plane(spin1, spin2)
+    labelled = entry.text("systemtype").lower() == "precessing"
+    return math.inf if labelled and size <= MAX_IN_PLANE_SPIN else size
+
+
+def _eccentricity(entry: Entry, name: str) -> tuple[float, str]:
+    value, text = physical.eccentricity(entry, "eccentricity", RIT)
+    # A run of the eccentric series is not circular, whatever small value it lists.
+    if ":ebbh" in name.lower() and not value > default_max_eccentricity(RIT):
+        return math.inf, f"{text or 'blank'}, but tagged eBBH"
+    return value, text

@@ -1,0 +1,114 @@
+"""SXS metadata of every vintage: the archive, older catalogs, data frames and single runs."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Set
+
+from nrfitcli.catalog.readers import physical
+from nrfitcli.catalog.readers.metadata import read_metadata
+from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
+from nrfitcli.catalog.record import SXS, Reading, Record, Wanted
+
+FORMAT = "sxs"
+
+_EPOCHS = {
+    epoch: (f"{epoch}dimensionlessspin1", f"{epoch}spin1")
+    for epoch in ("reference", "relaxed", "initial")
+}
+_SPINS = {spin + suffix for spins in _EPOCHS.values() for spin in spins for suffix in ("", "z")}
+_MARKS = {"remnantdimensionlessspin", "remnantdimensionlessspinz", "alternativenames", "object1"}
+_NAMES = ("sxsid", "id", "name", "", "unnamed:0", "index", "alternativenames", "simulationname")
+_ID = re.compile(r"SXS:[A-Z]{3,4}(_\w{1,20})?:\d+")
+
+HEADER_KEYS = _SPINS | _MARKS
+
+
+def recognises(keys: Set[str]) -> bool:
+    """Return whether these are the field names of SXS metadata."""
+    return bool(keys & _SPINS and keys & (_MARKS | {"remnantspin", "remnantspinz"}))
+
+
+def read(sheet: Sheet, wanted: Wanted) -> Reading:
+    """Return the runs of SXS metadata."""
+    return read_metadata(FORMAT, sheet, wanted, _record, _EPOCHS)
+
+
+def _record(entry: Entry, epoch: str) -> Record:
+    m1, m2 = entry.number(f"{epoch}mass1"), entry.number(f"{epoch}mass2")
+    q, total = physical.ratio(m1, m2), m1 + m2
+    if f"{epoch}mass1" not in entry.fields:
+        q, total = entry.number(f"{epoch}massratio"), 1.0
+    spin1, spin2 = _spin(entry, epoch, "1", m1), _spin(entry, epoch, "2", m2)
+    final_mass = entry.number("remnantmass")
+    eccentricity, eccentricity_text = _eccentricity(entry)
+    name = _name(entry)
+    level = re.search(r"Lev(\d{1,3})$", entry.text("simulationname"))
+    return Record(
+        id=name or entry.place or "unnamed",
+        local_id=not name,
+        code=SXS,
+        q=q,
+        chi1=spin1[2],
+        chi2=spin2[2],
+        values={
+            "final_spin": _spin(entry, "remnant", "", final_mass)[2],
+            "radiated_energy": physical.radiated_energy(final_mass, total),
+        },
+        in_plane=_in_plane(entry, epoch, spin1, spin2),
+        eccentricity=eccentricity,
+        eccentricity_text=eccentricity_text,
+        deprecated=_is_deprecated(entry),
+        resolution=int(level[1]) if level else 0,
+        place=entry.place,
+        flaw="not two black holes" if _has_neutron_star(entry, name) else "",
+    )
+
+
+def _spin(entry: Entry, prefix: str, body: str, mass: float) -> Vector:
+    """Return a dimensionless spin. The oldest metadata gives only S = m²χ."""
+    if entry.has_vector(key := f"{prefix}dimensionlessspin{body}"):
+        spin = entry.vector(key)
+        if not math.isnan(spin[2]):
+            return spin
+    x, y, z = (physical.ratio(s, mass * mass) for s in entry.vector(f"{prefix}spin{body}"))
+    return x, y, z
+
+
+def _in_plane(entry: Entry, epoch: str, spin1: Vector, spin2: Vector) -> float:
+    if math.isnan(spin1[0] + spin2[0]):  # a data frame cut down to the aligned components
+        spin1 = entry.number(f"{epoch}chi1perp"), 0.0, 0.0
+        spin2 = entry.number(f"{epoch}chi2perp"), 0.0, 0.0
+    return physical.in_plane(spin1, spin2)
+
+
+def _eccentricity(entry: Entry) -> tuple[float, str]:
+    keys = (
+        "referenceeccentricity",
+        "referenceeccentricitybound",
+        "relaxedeccentricity",
+        "eccentricity",
+    )
+    stated = [physical.eccentricity(entry, key, SXS) for key in keys if key in entry.fields]
+    return min(stated, key=lambda pair: math.isinf(pair[0]), default=(math.inf, ""))
+
+
+def _name(entry: Entry) -> str:
+    if entry.label:
+        return entry.label
+    for key in _NAMES:
+        if found := _ID.search(entry.text(key)):
+            return found[0]
+    names = (entry.text(key) for key in _NAMES if key != "alternativenames")
+    return re.sub(r"/Lev\d+$", "", next(filter(None, names), ""))
+
+
+def _is_deprecated(entry: Entry) -> bool:
+    keywords = re.findall(r"[\w-]+", entry.text("keywords").lower())
+    return "deprecated" in keywords or physical.is_true(entry, "deprecated")
+
+
+def _has_neutron_star(entry: Entry, name: str) -> bool:
+    kinds = "".join(entry.text(key) for key in ("objecttypes", "object1", "object2"))
+    return "ns" in kinds.lower() or name.startswith(("SXS:BHNS", "SXS:NSNS"))

@@ -1,0 +1,106 @@
+"""From a name, a path or ``-`` to the records of that source, and where they came from."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from nrfitcli._types import Progress
+from nrfitcli.catalog.builtin import listed_sources, named_catalogs, shipped_file
+from nrfitcli.catalog.cache import cached_reading
+from nrfitcli.catalog.readers.detect import read_content
+from nrfitcli.catalog.readers.folder import read_folder
+from nrfitcli.catalog.readers.sheet import clean_label
+from nrfitcli.catalog.record import Reading, Wanted
+from nrfitcli.errors import InputError, notice
+from nrfitcli.files.input import input_name, read_bytes
+from nrfitcli.files.limits import MEBIBYTE
+from nrfitcli.files.output import STANDARD_STREAM
+
+DEFAULT_SOURCE = "demo"
+
+_RELEASED = ("sxs", "rit")
+_VERSION_IN_NAME = re.compile(r"(?:RIT)?simulations_((?:RIT)?v\d[\w.]*)\.bz2")
+_WORTH_CACHING_BYTES = MEBIBYTE // 4
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A source that has been read."""
+
+    name: str
+    """A catalog's name, or a file's without its folder."""
+    sha256: str
+    version: str | None
+    citation: str | None
+    reading: Reading
+
+
+def open_source(source: str | os.PathLike[str], wanted: Wanted, progress: Progress) -> Opened:
+    """Read one source. A string that is a catalog's name means that catalog, never a file."""
+    if isinstance(source, str):
+        name, _, version = source.partition(":")
+        if source in named_catalogs() or (name in _RELEASED and not os.path.lexists(source)):
+            if os.path.lexists(source):
+                notice(f"{source} is the catalog of that name. For the path, write ./{source}")
+            return _open_named(name, version, wanted, progress)
+    path = os.fspath(source)
+    name = clean_label(os.path.basename(os.path.abspath(path)))
+    if path == STANDARD_STREAM:
+        name = input_name(path)
+    elif not os.path.lexists(path):
+        raise InputError(
+            f"There is no file or catalog {path!r}. "
+            f"Give a path, or one of {', '.join(named_catalogs())}."
+        )
+    if path != STANDARD_STREAM and os.path.isdir(path):
+        reading, sha256 = read_folder(Path(path), wanted, progress)
+    else:
+        progress(f"Reading {name}", 0, None)
+        reading, sha256 = _read(read_bytes(path), input_name(path), wanted)
+    known = listed_sources()
+    cited = [known[kind].citation for kind in reading.format.split() if kind in known]
+    tagged = _VERSION_IN_NAME.fullmatch(name)
+    return Opened(name, sha256, tagged[1] if tagged else None, "; ".join(cited) or None, reading)
+
+
+def _open_named(name: str, version: str, wanted: Wanted, progress: Progress) -> Opened:
+    # The model and sxscatalog are slow to import, and most sources need neither.
+    listed = named_catalogs()[name]
+    if name == DEFAULT_SOURCE:
+        from nrfitcli.catalog.demo import make_demo
+
+        recipe = shipped_file(listed.file).read_bytes()
+        reading, sha256 = make_demo(recipe.decode()), hashlib.sha256(recipe).hexdigest()
+    elif listed.file:
+        reading, sha256 = _read_ours(shipped_file(listed.file).read_bytes(), name)
+    elif listed.url:
+        from nrfitcli.catalog.download import fetch_checked
+
+        reading, sha256 = _read_ours(fetch_checked(name, listed, progress), name)
+    else:
+        from nrfitcli.catalog.download import fetch_release
+
+        archive, origin, version = fetch_release(name, version, progress)
+        progress(f"Reading {name}", 0, None)
+        try:
+            reading, sha256 = _read(archive, origin, wanted)
+        except InputError as error:
+            raise InputError(f"{error} Delete that file, and {name} is downloaded anew.") from error
+        notice(f"{name} is release {version}.")
+    return Opened(name, sha256, version or listed.version or None, listed.citation, reading)
+
+
+def _read_ours(data: bytes, name: str) -> tuple[Reading, str]:
+    """Read one of the paper's tables, to which the user's column names do not apply."""
+    return _read(data, name, Wanted())
+
+
+def _read(data: bytes, name: str, wanted: Wanted) -> tuple[Reading, str]:
+    sha256 = hashlib.sha256(data).hexdigest()
+    if len(data) < _WORTH_CACHING_BYTES:
+        return read_content(data, name, wanted), sha256
+    return cached_reading(sha256, wanted, lambda: read_content(data, name, wanted)), sha256

@@ -1,0 +1,110 @@
+"""The catalog that everything above sees: one clean table, and how it came about."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nrfitcli.catalog.record import CARRIED
+from nrfitcli.files.cells import escape_label
+from nrfitcli.model.runs import Runs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, folder or named catalog that runs were taken from."""
+
+    name: str
+    sha256: str
+    version: str | None
+    n_runs: int
+    """How many of its runs are used."""
+    synthetic: bool
+    citation: str | None
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the fields, as a fit file records them."""
+        return asdict(self)
+
+
+@dataclass(frozen=True, slots=True)
+class Dropped:
+    """A run that was left out."""
+
+    id: str
+    source: str
+    reason: str
+    """A few words that all runs left out for the same cause share, such as ``precessing``."""
+    detail: str
+    """This run's offending value and line, where there is one."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Catalog:
+    """Runs that passed the cuts, with their weights. Made by `load_catalog`."""
+
+    runs: Runs
+    sources: tuple[Source, ...]
+    options: Mapping[str, Any]
+    """The cuts and weights that were asked for, ready for JSON."""
+    dropped: tuple[Dropped, ...]
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def __repr__(self) -> str:
+        names = ", ".join(source.name for source in self.sources)
+        return f"<Catalog of {len(self)} runs from {names}{' (synthetic)' * self.synthetic}>"
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether any run is made up."""
+        return any(source.synthetic for source in self.sources)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the plain table, with m1 ≥ m2."""
+        import pandas as pd
+
+        return pd.DataFrame(plain_columns(self.runs))
+
+
+def plain_columns(runs: Runs) -> dict[str, Any]:
+    """Return the columns of the plain table, then any other values.
+
+    A value column whose weights differ from ``weight`` gets a column of its own for them.
+    """
+    weight = next(iter(runs.weights.values()))
+    return {
+        "id": runs.ids,
+        "code": runs.codes,
+        **runs.binaries.inputs,
+        **{column: runs.values[column] for column in CARRIED[:2] if column in runs.values},
+        "weight": weight,
+        **runs.values,
+        **{f"{c}_weight": w for c, w in runs.weights.items() if not np.array_equal(w, weight)},
+    }
+
+
+def plain_csv(runs: Runs) -> str:
+    """Return the plain table as CSV that reads back to the last digit."""
+
+    def cell(value: str | float) -> str:
+        if isinstance(value, str):
+            return escape_label(value)
+        return "" if math.isnan(value) else repr(value)
+
+    columns = plain_columns(runs)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(escape_label, columns))
+    writer.writerows(zip(*(map(cell, values.tolist()) for values in columns.values()), strict=True))
+    return text.getvalue()

@@ -1,0 +1,89 @@
+"""The weight of each run: the table's own, 1/σ² of its errors, or the paper's scheme."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from nrfitcli.catalog.record import KNOWN_CODES, SXS, Record
+from nrfitcli.errors import InputError, notice, warn
+
+SCHEMES = ("paper", "uniform", "column")
+ERRORS = "errors"
+
+_SPECTRAL_CODES = (SXS.lower(), "spec", "spectre")
+
+
+def paper_weight(code: str, q: float) -> float:
+    """Return the heuristic weight of appendix A of arXiv:1611.00332v2.
+
+    The paper has SXS and the puncture codes. Any other code counts as a puncture code.
+    """
+    eta = q / (1 + q) ** 2
+    if code.lower() in _SPECTRAL_CODES:
+        return 1 / 2**2 if eta < 0.1 else 1.0
+    return 1 / (5 if eta < 0.05 else 3 if eta < 0.223 else 2) ** 2
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """Where one source's weights of one value column come from."""
+
+    scheme: str
+    """One of `SCHEMES`, or `ERRORS`."""
+    column: str = ""
+
+    def of(self, run: Record) -> float:
+        """Return the weight of a run, or NaN if its cell is blank."""
+        if self.scheme == "paper":
+            return paper_weight(run.code, run.q)
+        if self.scheme == "uniform":
+            return 1.0
+        if run.weighting.get("weight") == 0:
+            return 0.0
+        stated = run.weighting[self.column]
+        if self.scheme != ERRORS:
+            return stated
+        return 1 / stated**2 if 1e-150 < stated < 1e150 else math.nan
+
+
+def choose_weighting(records: Sequence[Record], column: str, scheme: str | None) -> Weighting:
+    """Return the weighting of `column` in one source, under the user's scheme if any."""
+    if scheme in ("paper", "uniform"):
+        return Weighting(scheme)
+    options = (("column", f"{column}_weight"), (ERRORS, f"{column}_error"), ("column", "weight"))
+    for kind, name in options:
+        if any(not math.isnan(run.weighting.get(name, math.nan)) for run in records):
+            return Weighting(kind, name)
+    return Weighting("paper" if any(run.code for run in records) else "uniform")
+
+
+def explain_weightings(
+    name: str, records: Sequence[Record], weightings: Sequence[Weighting], scheme: str | None
+) -> None:
+    """Refuse a scheme that a source cannot follow, and say where a choice had to be made."""
+    schemes = {weighting.scheme for weighting in weightings}
+    if scheme == "column" and not schemes <= {"column", ERRORS}:
+        raise InputError(
+            f"{name} has no column of weights or errors for --weights column. "
+            "Name one with --column weight=NAME, or drop the option."
+        )
+    if ERRORS in schemes and any("weight" in run.weighting for run in records):
+        notice(f"{name} has both weights and errors. Where there are errors, weights are 1/σ².")
+    strangers = {run.code for run in records if run.code.lower() not in _SPECTRAL_CODES}
+    strangers -= set(KNOWN_CODES)
+    if "paper" in schemes and strangers:
+        listed = ", ".join(code or "(blank)" for code in sorted(strangers)[:5])
+        notice(f"{name}: the paper has no weights for code {listed}; a puncture code's are used.")
+
+
+def warn_of_mixed_scales(weightings: dict[str, Weighting]) -> None:
+    """Warn if, among these sources, weights from errors meet weights on another scale."""
+    by_errors = [name for name, weighting in weightings.items() if weighting.scheme == ERRORS]
+    relative = [n for n, weighting in weightings.items() if weighting.scheme in SCHEMES[:2]]
+    if by_errors and relative:
+        warn(
+            f"The weights of {by_errors[0]} are 1/σ², but those of {relative[0]} are at most 1, "
+            "so one may swamp the other. --weights paper puts them on one scale."
+        )

@@ -1,0 +1,125 @@
+"""The flags that choose runs, shared by every command that reads a catalog."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from nrfitcli.cli.options import Number, stack
+
+if TYPE_CHECKING:
+    from nrfitcli.catalog.table import Catalog
+    from nrfitcli.physics.quantity import Quantity
+
+
+@dataclass(frozen=True)
+class CatalogRequest:
+    """The catalog that the user asked for, not yet read."""
+
+    sources: tuple[str, ...] = ()
+    max_eccentricity: float | None = None
+    max_in_plane_spin: float | None = None
+    include_deprecated: bool = False
+    exclude: tuple[str, ...] = ()
+    weights: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def given(self) -> bool:
+        """Whether -c was passed."""
+        return bool(self.sources)
+
+    def load(
+        self, quantities: Sequence[Quantity | str] | None = None, *, may_be_empty: bool = False
+    ) -> Catalog:
+        """Read the catalog, with a progress bar and notices."""
+        from nrfitcli.catalog.cuts import MAX_IN_PLANE_SPIN, Cuts, excluded_ids
+        from nrfitcli.catalog.load import gather, make_rules, require_runs
+        from nrfitcli.present.console import progress_bar
+
+        in_plane = MAX_IN_PLANE_SPIN if self.max_in_plane_spin is None else self.max_in_plane_spin
+        exclude = excluded_ids(self.exclude)
+        cuts = Cuts(self.max_eccentricity, in_plane, self.include_deprecated, exclude)
+        rules = make_rules(cuts, self.weights, self.columns, quantities)
+        with progress_bar() as progress:
+            catalog = gather(self.sources, rules, progress)
+        return catalog if may_be_empty else require_runs(catalog)
+
+
+def catalog_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags that choose runs, and pass them as one `CatalogRequest` named `catalog`."""
+
+    @functools.wraps(command)
+    def with_request(*args: Any, **kwargs: Any) -> Any:
+        request = {field.name: kwargs.pop(field.name) for field in fields(CatalogRequest)}
+        return command(*args, catalog=CatalogRequest(**request), **kwargs)
+
+    return _OPTIONS(with_request)
+
+
+def _complete_source(ctx: click.Context, param: click.Parameter, start: str) -> list[Any]:
+    from nrfitcli.catalog.builtin import named_catalogs
+
+    names = [name for name in named_catalogs() if start and name.startswith(start)]
+    return [*map(CompletionItem, names)] or [CompletionItem(start, type="file")]
+
+
+def _parse_columns(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> Any:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        ours, _, theirs = (part.strip() for part in pair.partition("="))
+        if not ours or not theirs:
+            raise click.BadParameter(f"{pair!r} is not of the form final_spin=NAME.")
+        if columns.setdefault(ours, theirs) != theirs:
+            raise click.BadParameter(f"{ours} is given twice.")
+    return columns
+
+
+_OPTIONS = stack(
+    click.option(
+        "-c",
+        "--catalog",
+        "sources",
+        multiple=True,
+        metavar="NAME|PATH",
+        shell_complete=_complete_source,
+        help="A file, a folder of metadata, - or a name from `nrfit catalog list`. Repeats.  "
+        "[default: demo, which is synthetic]",
+    ),
+    click.option(
+        "--max-eccentricity",
+        type=Number(min=0),
+        help="Leave out runs above this.  [default: 2e-3 for SXS, else 2e-2]",
+    ),
+    click.option(
+        "--max-in-plane-spin",
+        type=Number(min=0),
+        help="Leave out runs above this, and project the spins of the rest.  [default: 1e-3]",
+    ),
+    click.option("--include-deprecated", is_flag=True, help="Keep deprecated runs."),
+    click.option(
+        "--exclude",
+        multiple=True,
+        metavar="ID|@FILE",
+        help="Leave out a run, or those listed in a file. Repeats.",
+    ),
+    click.option(
+        "--weights",
+        type=click.Choice(["paper", "uniform", "column"]),
+        help="How to weigh runs.  [default: a table's weights or errors, else paper if it has "
+        "codes, else uniform]",
+    ),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="COLUMN=NAME",
+        callback=_parse_columns,
+        help="What a table calls a column, as in final_spin=spin. Repeats.",
+    ),
+)

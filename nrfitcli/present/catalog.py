@@ -1,0 +1,113 @@
+"""The list of named catalogs, and the overview of a loaded one."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import RenderableType
+
+from nrfitcli.catalog.builtin import Listed, named_catalogs
+from nrfitcli.catalog.selection import NAMED_ONE_BY_ONE
+from nrfitcli.catalog.table import Catalog, Dropped
+from nrfitcli.model.runs import Runs
+from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
+from nrfitcli.present.console import MISSING, heading, printable, table
+
+_MOST_NAMED = 20
+
+
+def listing() -> Iterator[RenderableType]:
+    """Yield the table of named catalogs."""
+    rows = [(name, e.description, _origin(e)) for name, e in named_catalogs().items()]
+    yield table(("name", "what", "from"), rows, align="lll")
+    yield "\n-c also takes a file, a folder of metadata files, or - for standard input."
+
+
+def listing_json() -> list[dict[str, str]]:
+    """Return the named catalogs as JSON."""
+    return [
+        {"name": name, "description": e.description, "from": _origin(e), "citation": e.citation}
+        for name, e in named_catalogs().items()
+    ]
+
+
+def overview(catalog: Catalog, *, every_run: bool = False) -> Iterator[RenderableType]:
+    """Yield the sources of a catalog, its counts by code and subset, and what was left out."""
+    count = f"{len(catalog)} {'run' if len(catalog) == 1 else 'runs'}"
+    yield count + (", with SYNTHETIC data" if catalog.synthetic else "") + _ranges(catalog.runs)
+    yield heading("Sources")
+    yield table(
+        ("source", "version", "SHA-256", "runs used"),
+        [(s.name, s.version or MISSING, s.sha256[:12], str(s.n_runs)) for s in catalog.sources],
+        align="lll",
+    )
+    if len(catalog):
+        yield heading("Runs by code and subset")
+        yield _counts_table(catalog.runs)
+    if catalog.dropped:
+        yield from _left_out(catalog.dropped, every_run)
+    if citations := dict.fromkeys(s.citation for s in catalog.sources if s.citation):
+        yield heading("Cite")
+        yield from map(printable, citations)
+
+
+def overview_json(catalog: Catalog) -> dict[str, Any]:
+    """Return the overview as JSON, with every run that was left out."""
+    return {
+        "n_runs": len(catalog),
+        "synthetic": catalog.synthetic,
+        "sources": [source.to_json() for source in catalog.sources],
+        "options": catalog.options,
+        "codes": dict(sorted(Counter(catalog.runs.codes).items())),
+        "subsets": {name: int(rows.sum()) for name, rows in subsets(catalog.runs.binaries).items()},
+        "dropped": [asdict(run) for run in catalog.dropped],
+    }
+
+
+def _origin(entry: Listed) -> str:
+    return "built in" if entry.file else "download" if entry.url else "sxs cache or download"
+
+
+def _ranges(runs: Runs) -> str:
+    if not len(runs):
+        return "."
+    q, spins = runs.binaries.q, [*runs.binaries.chi1, *runs.binaries.chi2]
+    return (
+        f": q from {q.min():.4g} to {q.max():.4g}, spins from {min(spins):.3f} to {max(spins):.3f}."
+    )
+
+
+def _counts_table(runs: Runs) -> RenderableType:
+    counts = [Counter(runs.codes[rows]) for rows in subsets(runs.binaries).values()]
+    counts.append(Counter(runs.codes))
+    rows = [
+        (code or "(none)", *(str(count[code]) for count in counts)) for code in sorted(counts[-1])
+    ]
+    if len(rows) > 1:
+        rows.append(("all", *(str(count.total()) for count in counts)))
+    titles = [label.replace(" ", "\n") for label in SUBSET_LABELS.values()]
+    return table(("code", *titles, "all"), rows)
+
+
+def _left_out(dropped: Sequence[Dropped], every_run: bool) -> Iterator[RenderableType]:
+    counts = Counter((run.source, run.reason) for run in dropped)
+    rows = sorted(counts.items(), key=lambda row: (row[0][0], -row[1], row[0][1]))
+    yield heading("Left out")
+    yield table(("source", "reason", "runs"), [(*key, str(n)) for key, n in rows], align="ll")
+    named = sorted(
+        dropped, key=lambda run: (run.reason not in NAMED_ONE_BY_ONE, run.reason, run.id)
+    )
+    if not every_run and len(named) > _MOST_NAMED:
+        # Runs that fail a cut are routine; those with something wrong in them are not.
+        rare = [run for run in named if counts[run.source, run.reason] <= _MOST_NAMED]
+        named = [run for run in rare if run.reason in NAMED_ONE_BY_ONE][:_MOST_NAMED]
+    if named:
+        yield ""
+        yield table(
+            ("run", "reason", "detail"), [(r.id, r.reason, r.detail) for r in named], align="lll"
+        )
+    if len(named) < len(dropped):
+        yield "\n--all names every run that was left out."
