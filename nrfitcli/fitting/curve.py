@@ -1,0 +1,61 @@
+"""Fitting P(m) and R(m,k) to one-dimensional data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.expression import symbol
+from nrfitcli.fitting.ansatz import Ansatz, Ratio
+from nrfitcli.fitting.candidate import POLE, Candidate
+from nrfitcli.fitting.poles import has_root
+from nrfitcli.fitting.rational import Design, fit_design, linear_fit
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Data for y = offset + scale · ansatz(x), where the ansatz starts with `known`."""
+
+    x: Array
+    y: Array
+    weights: Array
+    domain: tuple[float, float]
+    """Where the fit will be used, and so must have no pole."""
+    prefix: str = "c"
+    known: tuple[float, ...] = ()
+    offset: float = 0.0
+    scale: float = 1.0
+
+    def fit(self, ansatz: Ansatz) -> Candidate:
+        """Fit from a Padé approximant and from the linearised problem; keep the better."""
+        numerator, denominator, _ = ansatz.ratio(symbol("x"), self.prefix, self.known)
+        names = ansatz.names(self.prefix, len(self.known))
+        design = Design.of(Ratio(self.scale * numerator, denominator), names, {"x": self.x})
+        y = self.y - self.offset
+        candidate = fit_design(str(ansatz), design, y, self.weights, self._pade(ansatz))
+        if candidate.coefficients and self._has_pole(ansatz, candidate.coefficients):
+            return candidate.rejected(POLE)
+        return candidate
+
+    def _has_pole(self, ansatz: Ansatz, coefficients: Mapping[str, float]) -> bool:
+        below = [coefficients[f"{self.prefix}{i}"] for i in ansatz.denominator_indices]
+        return has_root([1.0, *below], *self.domain)
+
+    def _pade(self, ansatz: Ansatz) -> Iterator[Array]:
+        """Yield the paper's start: the Padé approximant of the best polynomial P(m + k)."""
+        m, k = ansatz
+        series = self._series(m + k)
+        toeplitz = np.array([[1.0 * (i >= j) * series[i - j] for j in range(1, k + 1)]
+                             for i in range(m + 1, m + k + 1)])  # fmt: skip
+        below = linear_fit(toeplitz, -series[m + 1 :], np.ones(k))
+        above = np.convolve(series, [1.0, *below])[: m + 1]
+        yield np.concatenate([above[len(self.known) :], below])
+
+    def _series(self, order: int) -> Array:
+        powers = np.vander(self.x, order + 1, increasing=True)
+        known: Sequence[float] = self.known
+        rest = (self.y - self.offset) / self.scale - powers[:, : len(known)] @ np.array(known)
+        return np.concatenate([known, linear_fit(powers[:, len(known) :], rest, self.weights)])

@@ -1,0 +1,88 @@
+"""Ranking candidates, and choosing one by the rule of the paper's appendix B."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from nrfitcli.fitting.candidate import ILL_CONSTRAINED, OK, Candidate
+
+CRITERIA = {"bic": "BIC", "aicc": "AICc", "rmse": "RMSE"}
+
+PLATEAU = 5.0
+"""A smaller difference in AICc or BIC is not strong evidence."""
+RMSE_PLATEAU = 0.05
+"""The same for the RMSE, as a share of the lowest."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Take the simplest well-constrained fit on the plateau of a criterion."""
+
+    criterion: str = "bic"
+    max_relative_error: float = 0.5
+
+    @property
+    def label(self) -> str:
+        """The criterion's name in prose."""
+        return CRITERIA[self.criterion]
+
+    def score(self, candidate: Candidate) -> float:
+        """Return the criterion, lower being better; infinite for an unranked candidate."""
+        value: float | None = getattr(candidate, self.criterion)
+        return math.inf if value is None else value
+
+    def rank(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        """Sort by the criterion, and reject fits that have an ill-constrained coefficient."""
+        judged = [
+            candidate.rejected(ILL_CONSTRAINED)
+            if (candidate.max_relative_error or 0.0) > self.max_relative_error
+            else candidate
+            for candidate in candidates
+        ]
+        return sorted(judged, key=lambda c: (self.score(c), c.n_coefficients))
+
+    def choose(self, ranked: Sequence[Candidate]) -> Candidate | None:
+        """Return the choice among ranked candidates, or None if none is admissible."""
+        plateau = self._plateau(ranked)
+        return min(plateau, key=lambda c: c.n_coefficients) if plateau else None
+
+    def shortlist(self, ranked: Sequence[Candidate], size: int) -> list[Candidate]:
+        """Return the choice, then the best admissible candidate of each other length."""
+        choice = self.choose(ranked)
+        if choice is None:
+            return []
+        best = {choice.n_coefficients: choice}
+        for candidate in ranked:
+            if candidate.status == OK:
+                best.setdefault(candidate.n_coefficients, candidate)
+        return list(best.values())[:size]
+
+    def explain(self, choice: Candidate, ranked: Sequence[Candidate]) -> str:
+        """Say in a sentence or two why `choose` gave `choice`."""
+        best = self._plateau(ranked)[0]
+        if choice is best:
+            reason = f"It has the lowest {self.label} of the admissible fits."
+        else:
+            width = f"{RMSE_PLATEAU:.0%}" if self.criterion == "rmse" else f"{PLATEAU:g}"
+            reason = (
+                f"It is the simplest admissible fit within {width} of the lowest "
+                f"{self.label}, which {best.ansatz} has."
+            )
+        above = ranked[: list(ranked).index(best)]
+        if above:
+            statuses = ", ".join(dict.fromkeys(candidate.status for candidate in above))
+            reason += f" {len(above)} that ranked higher cannot be chosen ({statuses})."
+        return reason
+
+    def _plateau(self, ranked: Sequence[Candidate]) -> list[Candidate]:
+        admissible = [candidate for candidate in ranked if candidate.status == OK]
+        if not admissible:
+            return []
+        lowest = self.score(admissible[0])
+        if self.criterion == "rmse":
+            limit = lowest * (1 + RMSE_PLATEAU) + 1e-13  # below that, all fits are exact
+        else:
+            limit = lowest + PLATEAU
+        return [candidate for candidate in admissible if self.score(candidate) <= limit]

@@ -1,0 +1,103 @@
+"""Fitting a `Ratio`: its analytic Jacobian, and starting values from the linearised problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.evaluation import Inputs, differentiate
+from nrfitcli.fitting.ansatz import Ratio
+from nrfitcli.fitting.candidate import Candidate
+from nrfitcli.fitting.least_squares import Problem, describe, solve
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A `Ratio` on fixed rows. Its three parts are ``offsets + theta @ columns``."""
+
+    names: tuple[str, ...]
+    offsets: Array
+    """Shape (3, N): numerator, denominator, linear part."""
+    columns: Array
+    """Shape (3, k, N)."""
+
+    @classmethod
+    def of(cls, ratio: Ratio, names: Sequence[str], inputs: Inputs) -> Design:
+        """Tabulate `ratio` at `inputs`, which give every symbol but the coefficients `names`."""
+        at_zero = {**inputs, **dict.fromkeys(names, 0.0)}
+        parts = [differentiate(part, at_zero, names) for part in ratio]
+        return cls(
+            tuple(names),
+            np.array([offset for offset, _ in parts]),
+            np.array([gradient.T for _, gradient in parts]),
+        )
+
+    def keeping(self, names: Sequence[str]) -> Design:
+        """Return the design in which every coefficient but `names` is zero."""
+        rows = [self.names.index(name) for name in names]
+        return Design(tuple(names), self.offsets, self.columns[:, rows])
+
+    def fixed_at(self, theta: Array) -> Design:
+        """Return the design without coefficients that has the values of this one at `theta`."""
+        return Design((), self.offsets + theta @ self.columns, self.columns[:, :0])
+
+    def with_linear(self, names: Sequence[str], blocks: Sequence[Array]) -> Design:
+        """Return the design with more linear terms: one row of `blocks` for each name."""
+        added = np.zeros((3, len(names), self.offsets.shape[1]))
+        if names:
+            added[2] = np.concatenate(blocks)
+        return Design((*self.names, *names), self.offsets, np.hstack([self.columns, added]))
+
+    def predict(self, theta: Array) -> Array:
+        """Return the formula at each row."""
+        numerator, denominator, linear = self.offsets + theta @ self.columns
+        result: Array = linear + numerator / denominator
+        return result
+
+    def jacobian(self, theta: Array) -> Array:
+        """Return the derivatives by the coefficients, with shape (N, k)."""
+        numerator, denominator, _ = self.offsets + theta @ self.columns
+        above, below, linear = self.columns
+        result: Array = linear + (above - below * (numerator / denominator)) / denominator
+        return result.T
+
+
+def fit_design(
+    label: str, design: Design, y: Array, weights: Array, starts: Iterable[Array] = ()
+) -> Candidate:
+    """Fit `design` from the linearised problem and from `starts`; keep the best optimum."""
+    problem = Problem(design.names, design.predict, design.jacobian, y, weights)
+    if design.columns[1].any() or len(y) <= len(design.names) + 1:
+        return solve(label, problem, chain(_linearised(design, y, weights), starts))
+    origin = np.zeros(len(design.names))
+    theta = linear_fit(design.jacobian(origin), y - design.predict(origin), weights)
+    return describe(label, problem, theta)
+
+
+def linear_fit(matrix: Array, y: Array, weights: Array) -> Array:
+    """Solve a weighted linear problem, with columns scaled so that their units do not matter."""
+    root = np.sqrt(weights)
+    weighted, target = matrix * root[:, None], y * root
+    scale = np.sqrt(np.einsum("nk,nk->k", weighted, weighted))
+    if not np.isfinite(scale.sum() + target.sum()):
+        return np.full(len(scale), np.nan)
+    scale[scale == 0] = 1.0
+    solution: Array = np.linalg.lstsq(weighted / scale, target, rcond=None)[0] / scale
+    return solution
+
+
+def _linearised(design: Design, y: Array, weights: Array) -> Iterator[Array]:
+    """Yield the solution of the problem multiplied through by its denominator.
+
+    That product is linear in the coefficients, but for a cross term between the
+    denominator and the linear part. The linear part is small, so the term is left out.
+    """
+    numerator, denominator, linear = design.offsets
+    above, below, added = design.columns
+    rest = y - linear
+    matrix = above - below * rest + added * denominator
+    yield linear_fit(matrix.T, rest * denominator - numerator, weights)

@@ -1,0 +1,95 @@
+"""Robust linear regression that learns how large its coefficients and its noise are.
+
+    y = Φ c + σ t,      c_m ~ N(0, λ_m),      ln λ = A α,      ln σ² = B β
+
+t is Student's t. The features A of each coefficient and B of each row are given. α and β
+maximise the marginal likelihood, by the fixed point of MacKay (1992), while the rows are
+reweighted for the t. Time and memory are linear in the number of rows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from nrfitcli._types import Array
+
+_SWEEPS = 25
+"""Fixed, so that the result is a smooth function of the data."""
+_NOISE_FLOOR = 1e-4
+"""In units of the typical |y|. It keeps noise-free data from driving σ to zero."""
+_LARGEST_STEP = 3.0
+
+
+class LogVariance(NamedTuple):
+    """ln variance = features @ parameters, with a weak Gaussian prior on the parameters."""
+
+    features: Array
+    guess: Array
+    spread: Array
+
+    def updated(self, parameters: Array, squares: Array, freedom: Array) -> Array:
+        """Move towards the variances under which each square has its degrees of freedom."""
+        features, precision = self.features, 2 / self.spread**2
+        for _ in range(2):
+            ratios = squares * np.exp(-features @ parameters)
+            slope = features.T @ (ratios - freedom) - precision * (parameters - self.guess)
+            curvature = (features.T * np.maximum(ratios, freedom)) @ features + np.diag(precision)
+            step = np.linalg.solve(curvature, slope)
+            parameters = parameters + step / max(1.0, abs(features @ step).max() / _LARGEST_STEP)
+        return parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The coefficients are ``mean + root @ z``, for independent unit variables z."""
+
+    mean: Array
+    root: Array
+    weights: Array
+    """Of each row: 1/σ², and less for an outlier."""
+    noise: Array
+    """β."""
+
+
+def regress(
+    design: Array, y: Array, widths: LogVariance, noise: LogVariance, degrees_of_freedom: float
+) -> Posterior:
+    """Fit `y`, which should be scaled to a typical size of 1."""
+
+    def trust(squares: Array) -> Array:
+        return (degrees_of_freedom + 1) / (degrees_of_freedom + squares)
+
+    alpha, beta = widths.guess, noise.guess
+    weights = trust(y**2) * np.exp(-noise.features @ beta)
+    for _ in range(_SWEEPS):
+        width = np.exp(widths.features @ alpha / 2)
+        mean, root = _ridge(design, y, weights, width)
+        determined = 1 - np.einsum("mk,mk->m", root, root) / width**2
+        alpha = widths.updated(alpha, mean**2, determined)
+
+        modes = design @ root
+        doubt = np.einsum("nk,nk->n", modes, modes)
+        squares = (y - design @ mean) ** 2 + _NOISE_FLOOR**2
+        spare = 1 - weights * doubt
+        for _ in range(2):
+            trusted = trust((squares + doubt) * np.exp(-noise.features @ beta))
+            beta = noise.updated(beta, trusted * squares, spare)
+        weights = trusted * np.exp(-noise.features @ beta)
+    mean, root = _ridge(design, y, weights, np.exp(widths.features @ alpha / 2))
+    return Posterior(mean, root, weights, beta)
+
+
+def _ridge(design: Array, y: Array, weights: Array, width: Array) -> tuple[Array, Array]:
+    """Return the posterior's mean and root. QR, as the normal equations can be too stiff."""
+    n, m = design.shape
+    stacked = np.empty((n + m, m + 1), order="F")
+    stacked[:n, :m], stacked[:n, m] = design * width, y
+    stacked[:n] *= np.sqrt(weights)[:, None]
+    stacked[n:] = np.eye(m, m + 1)
+    _, triangle = qr(stacked, mode="raw", overwrite_a=True, check_finite=False)
+    root = width[:, None] * solve_triangular(triangle[:m, :m], np.eye(m), check_finite=False)
+    return root @ triangle[:m, m], root
