@@ -56,6 +56,14 @@ class Quantity:
         """Whether y is zero at η = 0, whatever the spins."""
         return self.eta_series[:1] == (0.0,)
 
+    @property
+    def order(self) -> int:
+        """The paper's order J in η of the 2D ansatz.
+
+        A sum that vanishes at η = 0 loses its constant terms, and so needs one order more.
+        """
+        return 3 if self.vanishes and self.combine == "sum" else 2
+
     def fitted_from(self, values: Array, binaries: Binaries) -> Array:
         """Return y for catalog values."""
         return (values - binaries.value_of(self._offset)) / binaries.eta**self.eta_power

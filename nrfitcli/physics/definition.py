@@ -1,0 +1,145 @@
+"""Quantities by name or from a definition: a TOML file, or its copy inside a fit file."""
+
+from __future__ import annotations
+
+import keyword
+import os
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from nrfitcli.algebra.expression import as_expr
+from nrfitcli.errors import InputError
+from nrfitcli.files.fields import Fields
+from nrfitcli.physics.quantity import COMBINATIONS, REMNANT, SPIN_LIMITS, Quantity
+
+_BUILT_IN = os.path.join(os.path.dirname(__file__), "definitions")
+_MAX_BYTES = 65_536
+_KEYS = (
+    "name",
+    "column",
+    "symbol",
+    "combine",
+    "eta_power",
+    "subtract_spin",
+    "minimum",
+    "maximum",
+    "falls_at_extremal_spin",
+    "limit",
+)
+# Names become keys of outputs and functions of exported code.
+_IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
+_TAKEN = {"id", "code", "q", "eta", "m1", "m2", "chi1", "chi2", "weight", "model", "final_mass"}
+
+QuantityLike = Quantity | str | os.PathLike[str]
+
+
+def resolve_quantities(
+    names: Iterable[QuantityLike] | QuantityLike | None,
+) -> tuple[Quantity, ...]:
+    """Return quantities for built-in names or TOML paths; by default, those of the remnant."""
+    if isinstance(names, Quantity | str | os.PathLike):
+        names = [names]
+    found: dict[str, Quantity] = {}
+    for name in names or REMNANT:
+        quantity = name if isinstance(name, Quantity) else _find(os.fspath(name))
+        if found.setdefault(quantity.name, quantity) != quantity:
+            raise InputError(f"Two different quantities are named {quantity.name}.")
+    return tuple(found.values())
+
+
+def read_definition(fields: Fields) -> Quantity:
+    """Return the quantity that a definition describes."""
+    fields.refuse_others(_KEYS)
+    name = _identifier(fields, "name").lower()
+    if name in _TAKEN or keyword.iskeyword(name):
+        raise fields.fault("name", "a name that nrfit does not use for something else")
+    series, spin_limit = _read_limit(fields.child("limit")) if fields.has("limit") else ((), None)
+    quantity = Quantity(
+        name=name,
+        column=fields.get("column", str) if fields.has("column") else name,
+        symbol=_identifier(fields, "symbol") if fields.has("symbol") else "Y",
+        combine=fields.choice("combine", COMBINATIONS),
+        eta_power=fields.integer("eta_power", 0, 6) if fields.has("eta_power") else 0,
+        subtract_spin=_flag(fields, "subtract_spin"),
+        eta_series=series,
+        spin_limit=spin_limit,
+        minimum=fields.optional_number("minimum"),
+        maximum=fields.optional_number("maximum"),
+        falls_at_extremal_spin=_flag(fields, "falls_at_extremal_spin"),
+    )
+    if spin_limit and not _meets_spin_limit(quantity, spin_limit):
+        raise InputError(
+            f"limit.spin = {spin_limit!r} needs limit.value = 0, and limit.slope equal to "
+            "that function at zero spin, or left out"
+        )
+    return quantity
+
+
+def write_definition(quantity: Quantity) -> dict[str, Any]:
+    """Return what `read_definition` turns back into `quantity`."""
+    limit: dict[str, Any] = dict(zip(("value", "slope"), quantity.eta_series, strict=False))
+    return {
+        **{key: getattr(quantity, key) for key in _KEYS if key != "limit"},
+        "limit": {**limit, "spin": quantity.spin_limit},
+    }
+
+
+def _find(name: str) -> Quantity:
+    flag = name.lower().replace("_", "-")
+    known = {quantity.name.replace("_", "-"): quantity for quantity in REMNANT}
+    if flag in known:
+        return known[flag]
+    shipped = sorted(file.removesuffix(".toml") for file in os.listdir(_BUILT_IN))
+    if flag in shipped:
+        return _read_file(os.path.join(_BUILT_IN, f"{flag}.toml"))
+    if not os.path.isfile(name):
+        raise InputError(
+            f"There is no quantity or file named {name}. Give a TOML definition, or one of "
+            f"{', '.join([*known, *shipped])}."
+        )
+    return _read_file(name)
+
+
+def _read_file(path: str) -> Quantity:
+    import tomllib
+
+    try:
+        if os.path.getsize(path) > _MAX_BYTES:
+            raise InputError(f"it is larger than {_MAX_BYTES} bytes")
+        with open(path, "rb") as file:
+            raw = file.read()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return read_definition(Fields(tomllib.loads(text)))
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} does not define a quantity: {error}.") from None
+
+
+def _read_limit(limit: Fields) -> tuple[tuple[float, ...], str | None]:
+    limit.refuse_others(("value", "slope", "spin"))
+    spin = limit.choice("spin", SPIN_LIMITS) if limit.has("spin") else None
+    if limit.has("slope"):
+        return (limit.number("value"), limit.number("slope")), spin
+    if spin:
+        return (limit.number("value"), _nonspinning_slope(spin)), spin
+    return ((limit.number("value"),) if limit.has("value") else ()), None
+
+
+def _meets_spin_limit(quantity: Quantity, spin_limit: str) -> bool:
+    slope = _nonspinning_slope(spin_limit)
+    return quantity.vanishes and abs(quantity.eta_series[1] / slope - 1) < 1e-9
+
+
+def _nonspinning_slope(spin_limit: str) -> float:
+    return SPIN_LIMITS[spin_limit](as_expr(0.0)).value
+
+
+def _identifier(fields: Fields, key: str) -> str:
+    text = fields.get(key, str).replace("-", "_")
+    if not _IDENTIFIER.fullmatch(text):
+        raise fields.fault(key, "a word of letters, digits and hyphens")
+    return text
+
+
+def _flag(fields: Fields, key: str) -> bool:
+    return fields.has(key) and fields.get(key, bool)
