@@ -1,0 +1,67 @@
+"""Finding a model: by its built-in name, or in a fit file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import NamedTuple
+
+from nrfitcli.errors import InputError, warn
+from nrfitcli.files.output import STANDARD_STREAM
+from nrfitcli.model import uib2016
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.prediction import Model
+from nrfitcli.model.predictor import Predictor
+
+
+class BuiltIn(NamedTuple):
+    """A model that ships with nrfit."""
+
+    load: Callable[[], Predictor]
+    description: str
+    citation: str
+
+
+BUILT_IN: dict[str, BuiltIn] = {
+    uib2016.NAME: BuiltIn(
+        uib2016.published_fit, "The paper's fit to 427 runs; the default", "arXiv:1611.00332"
+    ),
+}
+
+
+def load_model(name_or_path: str | os.PathLike[str] = uib2016.NAME) -> Model:
+    """Return a built-in model, or the one in a fit file.
+
+    Raises `InputError` if there is no such model, or if the file is damaged or unfinished.
+    """
+    predictor = load_predictor(name_or_path)
+    return Model(predictor.require_complete() if isinstance(predictor, Fit) else predictor)
+
+
+def load_predictor(name_or_path: str | os.PathLike[str]) -> Predictor:
+    """Return any model. A built-in name wins over a file of that name, which ``./`` selects."""
+    if isinstance(name_or_path, str) and name_or_path.lower() in BUILT_IN:
+        return BUILT_IN[name_or_path.lower()].load()
+    path = os.fspath(name_or_path)
+    if path != STANDARD_STREAM and not os.path.exists(path):
+        raise InputError(
+            f"There is no fit file or built-in model named {path}. Make one with 'nrfit fit', "
+            f"or choose from {', '.join(BUILT_IN)}."
+        )
+    from nrfitcli.model.fit_file import read_fit
+
+    fit = read_fit(path)
+    if fit.synthetic:
+        warn(f"The model in {fit.name} was fitted to synthetic data. Do not use it for science.")
+    return fit
+
+
+def load_fit(name_or_path: str | os.PathLike[str]) -> Fit:
+    """Return a model that has the paper's hierarchical form, finished or not."""
+    predictor = load_predictor(name_or_path)
+    if not isinstance(predictor, Fit):
+        raise InputError(
+            f"{predictor.name} is not a hierarchical fit, so it can only be evaluated, compared "
+            "and checked. Give uib2016, nrfit2026 or a fit file."
+        )
+    return predictor

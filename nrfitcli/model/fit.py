@@ -1,0 +1,101 @@
+"""A fit: all that a fit file holds."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.program import Program
+from nrfitcli.errors import InputError
+from nrfitcli.model.coverage import Coverage
+from nrfitcli.model.intervals import half_width
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.runs import Runs
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.definition import resolve_quantities
+from nrfitcli.physics.quantity import Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The fits of some quantities, where they came from, and perhaps their runs."""
+
+    name: str
+    fits: Mapping[str, QuantityFit]
+    provenance: Mapping[str, Any]
+    """Plain JSON: ``program_version``, ``options``, ``sources`` and ``synthetic``."""
+    runs: Runs | None = None
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether any of the runs was synthetic."""
+        return bool(self.provenance["synthetic"])
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """What was fitted."""
+        return tuple(fit.quantity for fit in self.fits.values())
+
+    @property
+    def coverage(self) -> Coverage:
+        """The range of the calibration runs."""
+        return Coverage.common(fit.coverage for fit in self.fits.values())
+
+    def narrowed(self, names: Sequence[str]) -> Fit:
+        """Return the fit of only the quantities `names`; all, if there are none."""
+        chosen = select_quantities(self.name, self.quantities, names)
+        return replace(self, fits={quantity.name: self.fits[quantity.name] for quantity in chosen})
+
+    def require_runs(self) -> Runs:
+        """Return the calibration runs, or say that this command needs them."""
+        if self.runs is None:
+            raise InputError(
+                f"{self.name} does not carry its runs, and this needs them. Give a file "
+                "written by 'nrfit fit'."
+            )
+        return self.runs
+
+    def require_complete(self) -> Fit:
+        """Return this fit if it can predict, or say which step it lacks."""
+        for fit in self.fits.values():
+            if not fit.complete:
+                raise InputError(
+                    f"{self.name} holds only the first steps for {fit.quantity.label} "
+                    f"({', '.join(fit.steps)}). Finish it with 'nrfit fit-3d'."
+                )
+        return self
+
+    def values(self, binaries: Binaries) -> dict[str, Array]:
+        """Return each quantity at one-dimensional `binaries`."""
+        return dict(zip(self.fits, self._program(binaries.inputs), strict=True))
+
+    def half_widths(self, binaries: Binaries, level: float, confidence: bool) -> dict[str, Array]:
+        """Return the half width of each prediction interval, or confidence interval."""
+        return {
+            name: half_width(fit, binaries, level, confidence) for name, fit in self.fits.items()
+        }
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program([fit.numeric for fit in self.require_complete().fits.values()])
+
+
+def select_quantities(
+    model: str, available: Sequence[Quantity], names: Sequence[str]
+) -> list[Quantity]:
+    """Return those of `available` that `names` ask for, by flag name or by TOML path."""
+    by_name = {quantity.name: quantity for quantity in available}
+    chosen = {}
+    for name in names:
+        key = name.lower().replace("-", "_")
+        if key not in by_name and os.path.isfile(name):
+            key = resolve_quantities(name)[0].name
+        if key not in by_name:
+            offered = ", ".join(known.replace("_", "-") for known in by_name)
+            raise InputError(f"The model {model} has no {name}. It has {offered}.")
+        chosen[key] = by_name[key]
+    return list(chosen.values() or available)

@@ -1,0 +1,94 @@
+"""Prediction and confidence intervals, as in the paper's appendix D."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.evaluation import differentiate
+from nrfitcli.errors import InputError, notice
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.physics.binary import Binaries
+
+_BLOCK = 8192
+
+
+class Uncertainty(NamedTuple):
+    """What a fit does not know at some binaries, in the units of its quantity."""
+
+    modes: Array
+    """Shape (N, k). The fit's error is ``modes @ z``, for k independent unit variables z."""
+    noise: Array
+    """The variance of one further run at each binary."""
+    degrees_of_freedom: float
+
+
+def uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
+    """Propagate the covariance of every step to one-dimensional `binaries`."""
+    names, covariance = block_covariance(fit)
+    _, gradient = differentiate(fit.formula, {**binaries.inputs, **fit.coefficients}, names)
+    last = list(fit.steps.values())[-1]
+    noise = (last.noise_variance or 0.0) * binaries.eta ** (2 * fit.quantity.eta_power)
+    degrees_of_freedom = max(last.n_data - len(last.coefficients), 1)
+    return Uncertainty(gradient @ matrix_root(covariance), noise, degrees_of_freedom)
+
+
+def half_width(fit: QuantityFit, binaries: Binaries, level: float, confidence: bool) -> Array:
+    """Return the half width of Eq. `eq:fit-pred-int`; with `confidence`, without its σ̂²."""
+    from scipy.special import stdtrit
+
+    _admit_missing_covariance(fit, confidence)
+    widths = np.empty(len(binaries))
+    for start in range(0, len(binaries), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        modes, noise, degrees_of_freedom = uncertainty(fit, binaries[block])
+        variance = np.einsum("nk,nk->n", modes, modes) + (0.0 if confidence else noise)
+        widths[block] = stdtrit(degrees_of_freedom, (1 + level) / 2) * np.sqrt(variance)
+    return widths
+
+
+def block_covariance(fit: QuantityFit) -> tuple[list[str], Array]:
+    """Return the coefficients and their covariance, with the steps taken as independent.
+
+    A coefficient belongs to the last step that fitted it, so the 3D step replaces the 2D one.
+    """
+    names = list(fit.coefficients)
+    covariance = np.zeros((len(names), len(names)))
+    for step in fit.steps.values():
+        rows = [names.index(name) for name in step.coefficients]
+        covariance[rows, :] = covariance[:, rows] = 0.0
+        if step.covariance is not None:
+            covariance[np.ix_(rows, rows)] = step.covariance
+    return names, covariance
+
+
+def matrix_root(covariance: Array) -> Array:
+    """Return R with R Rᵀ = `covariance`, which may be singular and badly scaled."""
+    scale = np.sqrt(np.diag(covariance))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    root: Array = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+    return root
+
+
+def _admit_missing_covariance(fit: QuantityFit, confidence: bool) -> None:
+    known = [step.covariance is not None for step in fit.steps.values() if step.coefficients]
+    if all(known):
+        return
+    if any(known):
+        notice(
+            "The steps taken from a published fit have no covariance, so the intervals leave "
+            "out their uncertainty."
+        )
+    elif confidence:
+        raise InputError(
+            "This model was published without its covariance, so it has no confidence "
+            "interval. Ask for the prediction interval, or use nrfit2026 or a fit of your own."
+        )
+    else:
+        notice(
+            "This model was published without its covariance, so the intervals use its "
+            "variance estimate alone, and do not widen away from the calibration runs."
+        )

@@ -1,0 +1,100 @@
+"""The fit of one quantity: its steps so far, and the formula that they add up to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.expression import Expr, named, substitute
+from nrfitcli.fitting.ansatz import Ansatz, Ratio
+from nrfitcli.model.coverage import Coverage
+from nrfitcli.model.spin_difference import Term, difference, parse_terms
+from nrfitcli.model.step import HIERARCHY, STEPS, Step
+from nrfitcli.model.surface import Surface, surface_order
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.quantity import Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class QuantityFit:
+    """A quantity and its step records, in the order of `STEPS`."""
+
+    quantity: Quantity
+    spin_parameter: str
+    coverage: Coverage
+    steps: Mapping[str, Step] = field(default_factory=dict)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every step of the hierarchy is there, so that the fit can predict."""
+        return all(name in self.steps for name in HIERARCHY)
+
+    def before(self, name: str) -> QuantityFit:
+        """Return the fit as it stood before the step `name`."""
+        earlier = STEPS[: STEPS.index(name)]
+        return replace(self, steps={key: self.steps[key] for key in earlier if key in self.steps})
+
+    def through(self, name: str) -> QuantityFit:
+        """Return the fit as it stood just after the step `name`."""
+        return self.with_step(name, self.steps[name])
+
+    def with_step(self, name: str, step: Step) -> QuantityFit:
+        """Return the fit with `step` as its last: any later step rested on the old one."""
+        return replace(self, steps={**self.before(name).steps, name: step})
+
+    @cached_property
+    def coefficients(self) -> dict[str, float]:
+        """Every coefficient, from the last step that fitted it."""
+        return {name: v for step in self.steps.values() for name, v in step.coefficients.items()}
+
+    @property
+    def calibrated_names(self) -> list[str]:
+        """The coefficients that runs determine, which are the ones that the paper counts."""
+        analytic = self.steps["limit"].coefficients
+        return [name for name in self.coefficients if name not in analytic]
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The formulas that follow from the two 1D steps."""
+        eta, spin = (Ansatz.parse(self.steps[name].chosen) for name in ("eta", "spin"))
+        return Surface(self.quantity, self.spin_parameter, eta, spin)
+
+    @property
+    def order(self) -> int:
+        """The order J of the 2D step."""
+        return surface_order(self.steps["2d"].chosen)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The spin-difference terms of the 3D step, if it has run."""
+        return parse_terms(self.steps["3d"].chosen) if "3d" in self.steps else ()
+
+    @cached_property
+    def equal_spin(self) -> Ratio:
+        """The 2D part of the formula."""
+        return self.surface.ratio(self.order, self.coefficients)
+
+    @cached_property
+    def fitted(self) -> Expr:
+        """The formula of what the hierarchy fits, with symbols for its coefficients."""
+        return self.equal_spin.expr + difference(self.terms, self.surface.spin)
+
+    @cached_property
+    def formula(self) -> Expr:
+        """The formula of the quantity in q, χ1 and χ2, with symbols for its coefficients."""
+        return self.quantity.value_from(named(self.quantity.symbol, self.fitted))
+
+    @cached_property
+    def numeric(self) -> Expr:
+        """`formula`, with numbers for its coefficients."""
+        return self.with_numbers(self.formula)
+
+    def with_numbers(self, expr: Expr) -> Expr:
+        """Put this fit's coefficients into `expr`."""
+        return substitute(expr, self.coefficients)
+
+    def values(self, binaries: Binaries) -> Array:
+        """Return the quantity at each binary."""
+        return binaries.value_of(self.numeric)

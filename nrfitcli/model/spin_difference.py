@@ -1,0 +1,72 @@
+"""The spin-difference terms A1 Δχ + A2 Δχ² + A3 Ŝ Δχ, Eq. `eq:af_chidiff_ansatz`.
+
+A1 and A3 are δ η^p (d_i0 + h_i1 η), and A2 is d_20 η^p. The product h_i1 = d_i0 d_i1 is
+the coefficient, since the paper's d_i1 degenerates as d_i0 → 0.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from nrfitcli.algebra.expression import Expr, named, polynomial, symbol, total
+from nrfitcli.errors import InputError
+from nrfitcli.physics.binary import DCHI, DELTA, ETA
+
+KINDS = ("lin", "quad", "mix")
+NO_TERMS = "none"
+FIXED_SURFACE = " on fixed 2D"
+"""Ends the label of a 3D fit that leaves the 2D coefficients as they were."""
+
+
+class Term(NamedTuple):
+    """One of the three terms, with the power p of η in its amplitude."""
+
+    kind: str
+    power: int
+
+    @property
+    def number(self) -> int:
+        """The i of A_i."""
+        return KINDS.index(self.kind) + 1
+
+    @property
+    def odd(self) -> bool:
+        """Whether the term is odd in Δχ, and so must vanish at equal masses."""
+        return self.kind != "quad"
+
+    @property
+    def names(self) -> list[str]:
+        """Its coefficients."""
+        return [f"d{self.number}0", f"h{self.number}1"][: 1 + self.odd]
+
+    @property
+    def amplitude(self) -> Expr:
+        """A_i(η)."""
+        series = polynomial(ETA, [0.0] * self.power + [symbol(name) for name in self.names])
+        return named(f"A{self.number}", DELTA * series if self.odd else series)
+
+    def factor(self, spin: Expr) -> Expr:
+        """Return what A_i multiplies."""
+        return {"lin": DCHI, "quad": DCHI**2, "mix": spin * DCHI}[self.kind]
+
+
+def difference(terms: Iterable[Term], spin: Expr) -> Expr:
+    """Return the sum of `terms`."""
+    return total(term.amplitude * term.factor(spin) for term in terms)
+
+
+def terms_label(terms: Iterable[Term]) -> str:
+    """Name a 3D ansatz, with each power of η, as in ``lin2+quad3``."""
+    return "+".join(f"{term.kind}{term.power}" for term in terms) or NO_TERMS
+
+
+def parse_terms(label: str) -> tuple[Term, ...]:
+    """Return the terms in a `terms_label`."""
+    text = label.removesuffix(FIXED_SURFACE)
+    found = re.findall(r"(lin|quad|mix)([0-9])", text)
+    terms = tuple(Term(kind, int(power)) for kind, power in found)
+    if terms_label(terms) != text or len({term.kind for term in terms}) < len(terms):
+        raise InputError(f"{label[:40]!r} is not a 3D ansatz")
+    return terms
