@@ -1,1 +1,55 @@
-"""Fit the remnants of black-hole mergers."""
+"""Predict and refit the remnant spin and mass of black-hole mergers.
+
+>>> import nrfitcli
+>>> round(nrfitcli.load_model("uib2016").predict(q=4, chi1=0.5, chi2=-0.3).final_spin, 4)
+0.7243
+
+The names in ``__all__`` are the public interface. The sub-packages are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from nrfitcli._version import __version__
+from nrfitcli.errors import FitError, InputError, NrfitError, NrfitWarning
+
+if TYPE_CHECKING:
+    from nrfitcli.catalog.load import load_catalog
+    from nrfitcli.catalog.table import Catalog
+    from nrfitcli.hierarchy.api import fit
+    from nrfitcli.model.builtin import load_model
+    from nrfitcli.model.prediction import Model, Prediction
+
+__all__ = [
+    "Catalog",
+    "FitError",
+    "InputError",
+    "Model",
+    "NrfitError",
+    "NrfitWarning",
+    "Prediction",
+    "__version__",
+    "fit",
+    "load_catalog",
+    "load_model",
+]
+
+# Imported on first use, so that a prediction does not wait for scipy and pandas.
+_HOMES = {
+    "Catalog": "catalog.table",
+    "Model": "model.prediction",
+    "Prediction": "model.prediction",
+    "fit": "hierarchy.api",
+    "load_catalog": "catalog.load",
+    "load_model": "model.builtin",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

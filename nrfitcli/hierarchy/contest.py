@@ -1,0 +1,127 @@
+"""The final choice, among every combination of the earlier steps' shortlists.
+
+The best 1D fit can be a bad base for the surface, so the shortlists are carried to the end
+and complete models are compared on all the runs. Each base is first tried with one full set
+of spin-difference terms, and only the most promising get the whole 3D ranking.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from nrfitcli._types import Progress
+from nrfitcli.algebra.evaluation import evaluate
+from nrfitcli.errors import InputError
+from nrfitcli.fitting.candidate import ILL_CONSTRAINED, OK, UNPHYSICAL, Candidate
+from nrfitcli.fitting.least_squares import score
+from nrfitcli.hierarchy import record
+from nrfitcli.hierarchy.task import MIN_RUNS, Task
+from nrfitcli.hierarchy.three_d import ThreeD, forced_kinds, is_allowed, term_choices
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.spin_difference import Term, parse_terms
+from nrfitcli.model.step import Step
+
+_MIN_FINALISTS = 3
+_MAX_FINALISTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    """A complete model, and its score on all the runs."""
+
+    stage: ThreeD
+    choice: Candidate
+    overall: Candidate
+    ranked: Sequence[Candidate] = ()
+
+
+def choose_model(bases: Sequence[QuantityFit], task: Task, progress: Progress) -> QuantityFit:
+    """Return the best complete model on any of `bases`, the first being the default one."""
+    if len(task.beyond_1d) < MIN_RUNS:
+        raise InputError(
+            f"The 3D fit of {task.quantity.label} needs at least {MIN_RUNS} spinning runs with "
+            f"unequal masses or spins, and the catalog has {len(task.beyond_1d)}. Add runs with -c."
+        )
+    rule, label = task.options.rule, f"{task.quantity.label}: 3D"
+    terms = _trial_terms(task)
+    trials = []
+    for done, base in enumerate(bases):
+        progress(label, done, len(bases))
+        stage = ThreeD(base, task)
+        (candidate,) = rule.rank([stage.fit(terms)])
+        trials.append(_entry(stage, stage.screened(candidate), task))
+    trials.sort(key=lambda trial: (trial.choice.status != OK, rule.score(trial.overall)))
+
+    finalists: list[_Entry] = []
+    best, tried = math.inf, 0
+    for trial in trials:
+        promising = rule.score(trial.overall) < best and tried < _MAX_FINALISTS
+        if len(finalists) < _MIN_FINALISTS or promising:
+            tried += 1
+            if finalist := _finish(trial.stage, task):
+                finalists.append(finalist)
+                best = min(best, rule.score(finalist.overall))
+    if not finalists:
+        return _last_resort(ThreeD(bases[0], task), task)
+    winner = rule.choose(rule.rank(finalist.overall for finalist in finalists))
+    entry = next(finalist for finalist in finalists if finalist.overall is winner)
+    return entry.stage.base.with_step("3d", _record(entry, task))
+
+
+def _trial_terms(task: Task) -> tuple[Term, ...]:
+    """Return the fullest terms that can be fitted, with the lowest powers of η."""
+    allowed = [terms for terms in term_choices(task) if is_allowed(terms, task)]
+    return max(allowed, key=len) if len(task.subsets["unequal_spin"]) else allowed[0]
+
+
+def _entry(stage: ThreeD, choice: Candidate, task: Task) -> _Entry:
+    if choice.rmse is None:
+        return _Entry(stage, choice, choice)
+    model, rows = stage.complete(choice), task.everything
+    fitted = evaluate(model.fitted, {**rows.inputs, **model.coefficients})
+    overall = score(choice.ansatz, len(model.calibrated_names), rows.y, fitted, rows.weights)
+    return _Entry(stage, choice, overall)
+
+
+def _allowed(ranked: Sequence[Candidate], task: Task) -> list[Candidate]:
+    return [row for row in ranked if is_allowed(parse_terms(row.ansatz), task)]
+
+
+def _finish(stage: ThreeD, task: Task) -> _Entry | None:
+    """Rank every 3D candidate on one base, and return its best admissible model."""
+    ranked = [stage.screened(candidate) for candidate in stage.rank()]
+    choice = task.options.rule.choose(_allowed(ranked, task))
+    return None if choice is None else replace(_entry(stage, choice, task), ranked=ranked)
+
+
+def _record(entry: _Entry, task: Task) -> Step:
+    forced = forced_kinds(task) is not None
+    if task.options.paper:
+        reason = "The options force this choice."
+    else:
+        reason = task.options.rule.explain(entry.choice, _allowed(entry.ranked, task))
+        reason = "The options force these terms. " * forced + reason
+    step = record.record(entry.choice, entry.ranked, task.beyond_1d, reason, forced=forced)
+    if len(task.subsets["unequal_spin"]):
+        return step
+    warning = (
+        "no run has unequal spins, so the spin-difference terms are undetermined and the "
+        "model leaves them out."
+    )
+    return replace(step, warnings=(*step.warnings, warning))
+
+
+def _last_resort(stage: ThreeD, task: Task) -> QuantityFit:
+    """Fail, unless the user's own choices left no admissible model: then give the least bad."""
+    ranked = [stage.screened(candidate) for candidate in stage.rank()]
+    allowed = _allowed(ranked, task)
+    if not task.options.forces_a_choice:
+        raise record.none_admissible("3d", allowed, task)
+    gravity = {ILL_CONSTRAINED: 0, UNPHYSICAL: 1}
+    choice = min(allowed, key=lambda row: (row.covariance is None, gravity.get(row.status, 2)))
+    step = record.forced("3d", choice.ansatz, ranked, task.beyond_1d, task)
+    if not task.options.paper:
+        step = replace(step, reason="No candidate that the options allow is admissible.")
+    return stage.base.with_step("3d", step)

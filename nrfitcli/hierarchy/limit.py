@@ -1,0 +1,72 @@
+"""The test-particle limit: the slope in η at η = 0, fitted to its analytic value.
+
+Sections III C and IV B of the paper. The fit is exact at spin 0 and at spin 1, which keeps
+the final spin within the Kerr bound. It depends on the form of the spin ansatz, and on no run.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from nrfitcli.fitting.ansatz import Ansatz
+from nrfitcli.fitting.candidate import OK, POLE, Candidate
+from nrfitcli.fitting.poles import has_root
+from nrfitcli.fitting.rational import Design, fit_design
+from nrfitcli.hierarchy.task import Task
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.spin_difference import NO_TERMS
+from nrfitcli.model.step import Step
+from nrfitcli.model.surface import Surface
+from nrfitcli.physics import kerr
+from nrfitcli.physics.quantity import SPIN_LIMITS
+
+GRID_POINTS = 1001
+"""Uniform in spin. The paper does not give its grid, so its values differ by a few percent."""
+
+
+def fit_limit(fit: QuantityFit, task: Task) -> list[Step]:
+    """Fit the limit, shortening its denominator only if that has a pole."""
+    if fit.quantity.spin_limit is None:
+        return [Step(NO_TERMS, "The quantity has no known limit with spin.", {})]
+    tried = _candidates(fit.surface, fit.quantity.spin_limit)
+    choice = tried[-1]
+    reason = "It has the form of the 1D spin fit, and is exact at spin 0 and spin 1."
+    if len(tried) > 1:
+        reason = (
+            f"The form of the 1D spin fit, {tried[0].ansatz}, fails here ({tried[0].status}), so "
+            "the highest powers of its denominator start at the next order in η."
+        )
+    return [
+        Step(
+            choice.ansatz,
+            reason,
+            choice.coefficients,
+            choice.covariance,
+            n_data=GRID_POINTS,
+            candidates=tried,
+        )
+    ]
+
+
+@cache
+def _candidates(surface: Surface, spin_limit: str) -> tuple[Candidate, ...]:
+    """Return fits with ever shorter denominators, up to the first that can be used."""
+    spin = np.linspace(-1, 1, GRID_POINTS)
+    exact = kerr.at(SPIN_LIMITS[spin_limit], spin)
+    free = surface.limit_names[1:]
+    design = Design.of(surface.limit(free), free, {surface.spin.name: spin})
+    m, k = surface.spin_ansatz
+    tried = []
+    for order in range(k, -1, -1):
+        names = free[: m - 1 + order]
+        polynomial = np.zeros(len(names))
+        candidate = fit_design(
+            str(Ansatz(m, order)), design.keeping(names), exact, np.ones_like(spin), [polynomial]
+        )
+        below = [candidate.coefficients.get(name, 0.0) for name in names[m - 1 :]]
+        tried.append(candidate.rejected(POLE) if has_root([1.0, *below], -1, 1) else candidate)
+        if tried[-1].status == OK:
+            break
+    return tuple(tried)

@@ -1,0 +1,74 @@
+"""The 1D steps: nonspinning runs in η, then equal-mass equal-spin runs in effective spin.
+
+Sections III B and IV A of the paper.
+"""
+
+from __future__ import annotations
+
+from nrfitcli.algebra.evaluation import evaluate
+from nrfitcli.errors import FitError
+from nrfitcli.fitting.ansatz import Ansatz, default_candidates
+from nrfitcli.fitting.curve import Curve
+from nrfitcli.hierarchy import record
+from nrfitcli.hierarchy.task import Task
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import Step
+from nrfitcli.model.surface import largest_equal_mass_spin, nonspinning_ratio
+from nrfitcli.physics.binary import EQUAL_MASS_ETA, ETA, SPIN_PARAMETERS
+
+SHORTLIST = 4
+
+
+def rank_eta(fit: QuantityFit, task: Task) -> list[Step]:
+    """Rank the fits in η, whose value and slope at η = 0 are built in where known."""
+    rows = task.require("nonspinning")
+    curve = Curve(
+        rows.inputs[ETA.name],
+        rows.y,
+        rows.weights,
+        domain=(0.0, EQUAL_MASS_ETA),
+        prefix="a",
+        known=fit.quantity.eta_series,
+    )
+    wanted = task.options.eta_ansatz
+    if wanted is None and task.options.paper:
+        wanted = task.published.steps["eta"].chosen
+    return _rank("eta", "nonspinning", curve, wanted, task)
+
+
+def rank_spin(fit: QuantityFit, task: Task) -> list[Step]:
+    """Rank the fits in effective spin, which meet the fit in η at zero spin."""
+    rows = task.require("equal_mass_equal_spin")
+    in_eta = nonspinning_ratio(fit.quantity, Ansatz.parse(fit.steps["eta"].chosen))
+    anchor = float(evaluate(in_eta.expr, {ETA.name: EQUAL_MASS_ETA, **fit.coefficients}))
+    as_sum = fit.quantity.combine == "sum"
+    if not as_sum and anchor == 0:
+        raise FitError(f'{fit.quantity.label} is zero without spin, so it needs combine = "sum".')
+    reach = largest_equal_mass_spin(fit.spin_parameter)
+    curve = Curve(
+        rows.inputs[SPIN_PARAMETERS[fit.spin_parameter].name],
+        rows.y,
+        rows.weights,
+        domain=(-reach, reach),
+        prefix="b",
+        known=(0.0,) if as_sum else (1.0,),
+        offset=anchor if as_sum else 0.0,
+        scale=1.0 if as_sum else anchor,
+    )
+    wanted = task.options.spin_ansatz
+    if wanted is None and task.options.paper:
+        # Appendix C: rational functions of S tend to have poles.
+        wanted = "P(7)" if fit.spin_parameter == "s" else task.published.steps["spin"].chosen
+    return _rank("spin", "equal_mass_equal_spin", curve, wanted, task)
+
+
+def _rank(name: str, subset: str, curve: Curve, wanted: str | None, task: Task) -> list[Step]:
+    rows, n_known = task.subsets[subset], len(curve.known)
+    ansatzes = default_candidates(n_known)
+    if wanted is None:
+        ranked = task.options.rule.rank(curve.fit(ansatz) for ansatz in ansatzes)
+        return record.automatic(name, ranked, rows, task, SHORTLIST)
+    choice = Ansatz.parse(wanted)
+    task.require(subset, len(choice.indices(n_known)) + 2, f"{choice} fit")
+    ranked = task.options.rule.rank(curve.fit(a) for a in dict.fromkeys([*ansatzes, choice]))
+    return [record.forced(name, str(choice), ranked, rows, task)]

@@ -1,0 +1,129 @@
+"""The refine step: correction terms that go past the paper's ansatz.
+
+The candidates are the lengths of the correction, with the fitted test-particle limit and,
+where the quantity has one, with the exact limit. All are scored with one set of weights:
+those that the robust fits learn from the runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from nrfitcli.errors import FitError
+from nrfitcli.fitting.candidate import OK, TOO_FEW_RUNS, UNPHYSICAL, Candidate
+from nrfitcli.fitting.ranking import RMSE_PLATEAU, Rule
+from nrfitcli.hierarchy.refine_noise import NoiseModel
+from nrfitcli.hierarchy.refine_path import Path
+from nrfitcli.hierarchy.screen import is_physical
+from nrfitcli.hierarchy.task import Task
+from nrfitcli.model.correction import POWERS, has_exact_limit, term_values
+from nrfitcli.model.correction_record import CorrectionRecord, Residuals
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import Step
+
+TOO_LONG = "over --max-terms"
+
+_RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80, len(POWERS))
+
+_Paths = Mapping[bool, Path]
+"""By whether the limit is exact."""
+
+
+def refine(fit: QuantityFit, task: Task) -> list[Step]:
+    """Rank the corrections to a complete `fit`, and return the step for the choice."""
+    rows, rule = task.everything, task.options.rule
+    design, noise = term_values(fit.quantity, rows.sample.binaries), NoiseModel(rows.sample)
+    limits = (False, True) if fit.quantity.spin_limit else (False,)
+    paths = {exact: Path(fit, rows, design, noise, exact_limit=exact) for exact in limits}
+    weights = np.mean([path.weights for path in paths.values()], axis=0)
+
+    rankings, warnings = {}, []
+    screen = is_physical(fit)
+    for exact, path in paths.items():
+        ranked = rule.rank(_limited(row, task) for row in path.candidates(weights))
+        rankings[exact] = _screened(ranked, path, rule) if screen else ranked
+    choices = [choice for ranked in rankings.values() if (choice := rule.choose(ranked))]
+    if not choices:
+        raise FitError(f"{fit.quantity.label}: {len(rows)} runs are too few to refine.")
+    choice = _preferred(choices, len(rows))
+    exact = has_exact_limit(choice.ansatz)
+    path, ranked = paths[exact], rankings[exact]
+    model = path.model(choice.n_coefficients)
+    if not screen and not is_physical(model):
+        warnings.append("the fit is unphysical somewhere, with and without corrections.")
+
+    listed = _listed(rankings, choice, task)
+    covariance, left_out = path.uncertainty(choice.n_coefficients)
+    codes = noise.by_code(path.posterior, path.unit)
+    residuals = {row.ansatz: _residuals(row, paths, task, noise, codes[0].code) for row in listed}
+    record = CorrectionRecord(codes, noise.growth(path.posterior), residuals, left_out)
+    step = Step(
+        chosen=choice.ansatz,
+        reason=_reason(choice, ranked, task),
+        coefficients=model.steps["refine"].coefficients,
+        covariance=covariance,
+        n_data=len(rows),
+        noise_variance=codes[0].typical_scale ** 2,
+        candidates=tuple(listed),
+        warnings=tuple(warnings),
+        details=record.to_json(),
+    )
+    return [step]
+
+
+def _limited(candidate: Candidate, task: Task) -> Candidate:
+    most = task.options.max_terms
+    if candidate.bic is None:
+        return candidate.rejected(TOO_FEW_RUNS)
+    if most is not None and candidate.n_coefficients > most:
+        return candidate.rejected(TOO_LONG)
+    return candidate
+
+
+def _screened(ranked: list[Candidate], path: Path, rule: Rule) -> list[Candidate]:
+    """Reject the rule's choice, again and again, until it is physical."""
+    while (choice := rule.choose(ranked)) and not is_physical(path.model(choice.n_coefficients)):
+        ranked = [row.rejected(UNPHYSICAL) if row is choice else row for row in ranked]
+    return ranked
+
+
+def _preferred(rivals: Sequence[Candidate], n_runs: int) -> Candidate:
+    """Take the exact limit, unless it costs as much in BIC as 5% more scatter would.
+
+    The runs say little about the limit, so the criterion alone would leave it to chance.
+    """
+    allowance = 2 * n_runs * np.log1p(RMSE_PLATEAU)
+    return min(rivals, key=lambda c: (c.bic or 0.0) - allowance * has_exact_limit(c.ansatz))
+
+
+def _listed(
+    rankings: Mapping[bool, Sequence[Candidate]], choice: Candidate, task: Task
+) -> list[Candidate]:
+    """Return enough of the candidates to show what length buys, ranked."""
+    rule, ranked = task.options.rule, rankings[has_exact_limit(choice.ansatz)]
+    scored = [row for rows in rankings.values() for row in rows if row.bic is not None]
+    listed = {}
+    for length in _RECORDED_LENGTHS:
+        if rivals := [row for row in scored if row.n_coefficients == length]:
+            listed[length] = _preferred(rivals, len(task.everything))
+    best_admissible = next(row for row in ranked if row.status == OK)
+    for row in (ranked[0], best_admissible, choice):
+        listed[row.n_coefficients] = row
+    return rule.rank(listed.values())
+
+
+def _residuals(
+    candidate: Candidate, paths: _Paths, task: Task, noise: NoiseModel, code: str
+) -> Residuals:
+    fitted = paths[has_exact_limit(candidate.ansatz)].fitted(candidate.n_coefficients)
+    errors = abs(task.everything.y - fitted)[noise.members[code]]
+    return Residuals(*np.percentile(errors, [50, 95]).tolist())
+
+
+def _reason(choice: Candidate, ranked: Sequence[Candidate], task: Task) -> str:
+    reason = task.options.rule.explain(choice, ranked)
+    if task.quantity.spin_limit and not has_exact_limit(choice.ansatz):
+        reason += " The exact test-particle limit would fit these runs worse, or be unphysical."
+    return reason

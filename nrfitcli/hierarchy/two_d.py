@@ -1,0 +1,96 @@
+"""The 2D step: the surface of equal spins, fitted to the equal-spin runs at unequal masses.
+
+Sections III C and IV B of the paper. The candidates are the order J, and at each order the
+chain of fits that drop the worst-constrained coefficient in turn.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from nrfitcli.fitting.candidate import OK, POLE, Candidate
+from nrfitcli.fitting.rational import Design, fit_design
+from nrfitcli.hierarchy import record
+from nrfitcli.hierarchy.start import inherited_surface
+from nrfitcli.hierarchy.task import Rows, Task
+from nrfitcli.model.denominator import Denominator
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import Step
+from nrfitcli.model.surface import dropped_names, surface_label
+
+SHORTLIST = 3
+
+
+def rank_2d(fit: QuantityFit, task: Task) -> list[Step]:
+    """Rank the 2D ansätze that extend the 1D and limit steps of `fit`."""
+    inherited = inherited_surface(fit, len(task.subsets["equal_spin"]))
+    if inherited is not None:
+        return [inherited]
+    rows, rule, order = task.require("equal_spin"), task.options.rule, fit.quantity.order
+    orders = [order] if task.options.paper else [order - 1, order, order + 1]
+    candidates = [row for j in orders for row in _Order(fit, rows, j).eliminate()]
+    if task.options.paper and _has_published_form(fit, task):
+        label = task.published.steps["2d"].chosen
+        choice = _Order(fit, rows, order).without(dropped_names(label))
+        task.require("equal_spin", choice.n_coefficients + 2, "paper's 2D fit")
+        others = [row for row in candidates if row.ansatz != label]
+        return [record.forced("2d", label, rule.rank([choice, *others]), rows, task)]
+    ranked = rule.rank(candidates)
+    if rule.choose(ranked) is None and task.options.forces_a_choice:
+        usable = [row for row in ranked if row.covariance is not None]
+        reason = "No candidate is admissible on the 1D fits that the options force."
+        if usable:
+            return [
+                record.record(min(usable, key=lambda c: c.n_coefficients), ranked, rows, reason)
+            ]
+    return record.automatic("2d", ranked, rows, task, SHORTLIST)
+
+
+class _Order:
+    """The candidates of one order J."""
+
+    def __init__(self, fit: QuantityFit, rows: Rows, order: int) -> None:
+        self._fit, self._rows, self._order = fit, rows, order
+        self._free = fit.surface.free_names(order)
+        ratio = fit.surface.ratio(order, [*fit.coefficients, *self._free])
+        self._design = Design.of(ratio, self._free, {**rows.inputs, **fit.coefficients})
+        self._denominator = Denominator(fit.surface, order, fit.coefficients, self._free)
+
+    def eliminate(self) -> Iterator[Candidate]:
+        """Yield the full fit, then fits without one more coefficient each, down to none."""
+        dropped: list[str] = []
+        for _ in range(len(self._free)):
+            candidate = self.without(dropped)
+            yield candidate
+            dropped.append(self._weakest(candidate, dropped))
+        yield self.without(dropped)
+
+    def without(self, dropped: Sequence[str]) -> Candidate:
+        """Fit with the coefficients `dropped` set to zero."""
+        kept = [name for name in self._free if name not in dropped]
+        label = surface_label(self._order, [name for name in self._free if name in dropped])
+        candidate = fit_design(label, self._design.keeping(kept), self._rows.y, self._rows.weights)
+        if candidate.status == OK and self._denominator.zero(candidate.coefficients):
+            return candidate.rejected(POLE)
+        return candidate
+
+    def _weakest(self, candidate: Candidate, dropped: Sequence[str]) -> str:
+        """Return the coefficient to drop next: as in the paper, a denominator's after a pole."""
+        kept = [name for name in self._free if name not in dropped]
+        if candidate.covariance is None:
+            return max(kept, key=lambda name: (name[-1], kept.index(name)))
+        values = np.abs(list(candidate.coefficients.values()))
+        significance = values / np.sqrt(np.diag(candidate.covariance))
+        in_denominator = self._design.keeping(kept).columns[1].any(axis=1)
+        if candidate.status == POLE and in_denominator.any():
+            significance[~in_denominator] = np.inf
+        return kept[int(np.argmin(significance))]
+
+
+def _has_published_form(fit: QuantityFit, task: Task) -> bool:
+    """Tell whether the coefficients that the paper drops exist in this fit."""
+    published = task.published
+    same_ansatz = fit.surface.spin_ansatz == published.surface.spin_ansatz
+    return same_ansatz and fit.quantity.combine == published.quantity.combine
