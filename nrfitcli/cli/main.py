@@ -118,7 +118,7 @@ def _say(message: str) -> None:
 def _abandon_stdout() -> None:
     """Keep the interpreter's last flush from failing again, with a traceback."""
     if sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 @contextmanager

@@ -13,6 +13,8 @@ from nrfitcli.files.output import STANDARD_STREAM, require_writable, write_text
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+DEFAULT_MODEL = "uib2016"
+
 FILE = click.Path(allow_dash=True, readable=False)
 """A path that shells complete. The library opens it, and words any error."""
 
@@ -71,6 +73,8 @@ def format_option(*formats: str) -> Callable[[F], F]:
         help="The form of the result.",
     )
 
+
+model_argument = click.argument("model", metavar="[MODEL]", type=FILE, default=DEFAULT_MODEL)
 
 quantity_option = click.option(
     "--quantity",

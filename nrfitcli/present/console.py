@@ -6,6 +6,7 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from rich import box
 from rich.console import Console, RenderableType
@@ -19,6 +20,14 @@ from nrfitcli.files.output import STANDARD_STREAM, open_output
 
 WIDTH = 80
 MISSING = "-"
+
+
+class Tabular(NamedTuple):
+    """A table as text, which the terminal and the report both draw. `table` takes its fields."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str = ""
 
 
 def show(
@@ -41,6 +50,7 @@ def show(
     text = "".join(line.rstrip() + "\n" for line in capture.get().splitlines())
     if output == STANDARD_STREAM:
         stream.write(text)
+        stream.flush()
     else:
         with open_output(output) as file:
             file.write(text.encode())
@@ -51,7 +61,7 @@ def heading(text: str) -> Text:
     return Text("\n" + printable(text), style="bold")
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[str]], *, align: str = "") -> Table:
+def table(columns: Sequence[str], rows: Iterable[Sequence[str]], align: str = "") -> Table:
     """Return a table. `align` has an ``l`` or ``r`` per column; by default ``lrrr…``.
 
     Columns on the left wrap when room runs out. Those on the right hold numbers, and never do.

@@ -1,0 +1,53 @@
+"""``nrfit check``: physical bounds and limits."""
+
+from __future__ import annotations
+
+import click
+
+from nrfitcli.cli.options import (
+    format_option,
+    model_argument,
+    output_option,
+    quantity_option,
+    write_json,
+)
+
+
+@click.command("check")
+@model_argument
+@quantity_option
+@format_option("table", "json")
+@output_option()
+def command(model: str, quantities: tuple[str, ...], form: str, output: str) -> None:
+    """Test a model against physical bounds and limits. Exit with 1 on a violation.
+
+    MODEL is a fit file or a built-in name; uib2016 by default. The conditions are the Kerr
+    bound, the area theorem, no poles, the test-particle limits, exchange symmetry, and a
+    final spin that falls with eta at extremal spins.
+
+    \b
+    Example:
+      nrfit check fit.json
+    """
+    from nrfitcli.assess.check import check
+    from nrfitcli.model.builtin import load_predictor
+    from nrfitcli.present.check import show_findings
+    from nrfitcli.present.console import show
+
+    predictor = load_predictor(model).narrowed(quantities)
+    findings = check(predictor)
+    passed = all(finding.passed for finding in findings)
+    if form == "json":
+        checks = [
+            {
+                **finding._asdict(),
+                "at": finding.at and dict(zip(("q", "chi1", "chi2"), finding.at, strict=True)),
+            }
+            for finding in findings
+        ]
+        about = {"model": predictor.name, "synthetic": predictor.synthetic}
+        write_json(output, {**about, "passed": passed, "checks": checks})
+    else:
+        show(show_findings(predictor, findings), output)
+    if not passed:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,79 @@
+"""The flags of the fitting steps. Each arrives as the `FitOptions` field of its name."""
+
+from __future__ import annotations
+
+import click
+
+from nrfitcli.cli.options import FILE, Number, stack
+from nrfitcli.fitting.ranking import CRITERIA, Rule
+from nrfitcli.physics.binary import SPIN_PARAMETERS
+from nrfitcli.physics.quantity import COMBINATIONS
+
+DEFAULT_FIT = "fit.json"
+
+fit_argument = click.argument("source", metavar="[FIT]", type=FILE, default=DEFAULT_FIT)
+
+one_d_options = stack(
+    click.option(
+        "--criterion",
+        type=click.Choice(list(CRITERIA), case_sensitive=False),
+        default=Rule.criterion,
+        show_default=True,
+        help="What ranks the candidates of every step.",
+    ),
+    click.option(
+        "--max-relative-error",
+        type=Number(min=0, min_open=True),
+        default=Rule.max_relative_error,
+        show_default=True,
+        help="Never choose a fit with a coefficient less well constrained than this.",
+    ),
+    click.option(
+        "--ansatz",
+        type=click.Choice(["auto", "paper"]),
+        default="auto",
+        show_default=True,
+        help="Choose each ansatz automatically, or force the paper's.",
+    ),
+    click.option("--eta-ansatz", metavar="ANSATZ", help="Force the fit in eta, as in 'R(3,1)'."),
+    click.option("--spin-ansatz", metavar="ANSATZ", help="Force the fit in spin, as in 'P(5)'."),
+    click.option(
+        "--spin-parameter",
+        type=click.Choice(list(SPIN_PARAMETERS), case_sensitive=False),
+        help="The effective spin.  [default: s-hat]",
+    ),
+    click.option(
+        "--combine",
+        type=click.Choice(COMBINATIONS),
+        help="How the two 1D fits join.  [default: as the quantity defines]",
+    ),
+    click.option(
+        "--start-from",
+        type=FILE,
+        metavar="MODEL",
+        help="Keep this model's 1D and limit steps, for a catalog too thin to redo them.",
+    ),
+)
+
+three_d_options = stack(
+    click.option(
+        "--terms",
+        metavar="LIST",
+        help="Force the spin-difference terms: some of lin,quad,mix, or none.",
+    ),
+    click.option("--joint", is_flag=True, help="Then refit all coefficients to all runs."),
+)
+
+max_terms_option = click.option(
+    "--max-terms",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Keep at most this many correction terms.",
+)
+
+fit_options = stack(
+    one_d_options,
+    three_d_options,
+    click.option("--refine", is_flag=True, help="Then add correction terms."),
+    max_terms_option,
+)

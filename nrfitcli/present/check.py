@@ -1,0 +1,30 @@
+"""The findings of ``nrfit check``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from rich.console import RenderableType
+
+from nrfitcli.model.physical import MAX_Q, Finding
+from nrfitcli.model.predictor import Predictor
+from nrfitcli.present.console import MISSING, heading, number, printable, table
+
+
+def show_findings(model: Predictor, findings: Sequence[Finding]) -> Iterator[RenderableType]:
+    """Yield a table for each quantity, with the worst point of each condition."""
+    name = model.name + " (fitted to synthetic data)" * model.synthetic
+    yield printable(f"Model {name}, checked out to q = {MAX_Q:g} and |χ| = 1.")
+    for quantity, group in groupby(findings, key=lambda finding: finding.quantity):
+        yield heading(quantity.replace("_", " ").capitalize() or "Spin and mass together")
+        columns = ["condition", "result", "worst", "", "q", "χ1", "χ2"]
+        yield table(columns, [_row(finding) for finding in group], "llrl")
+    failed = sum(not finding.passed for finding in findings)
+    yield f"\n{failed} of {len(findings)} failed." if failed else "\nAll passed."
+
+
+def _row(finding: Finding) -> list[str]:
+    at = [f"{value:.4g}" for value in finding.at] if finding.at else [MISSING] * 3
+    result = "pass" if finding.passed else "FAIL"
+    return [finding.condition, result, number(finding.value, ".6g"), finding.measure, *at]

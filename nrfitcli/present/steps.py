@@ -1,0 +1,148 @@
+"""A step on the terminal: its ranking, its choice and why, its formula and its coefficients."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from rich.console import RenderableType
+from rich.padding import Padding
+from rich.text import Text
+
+from nrfitcli.algebra.expression import Expr
+from nrfitcli.fitting.candidate import Candidate
+from nrfitcli.model.equations import VARIABLES, paper_coefficient, step_formula
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import STEP_TITLES, Step
+from nrfitcli.present.console import MISSING, Tabular, heading, number, printable, table
+from nrfitcli.present.formula import TEXT, definitions, write
+
+SYNTHETIC_BANNER = "SYNTHETIC DATA: this is a demonstration, not a physical result."
+
+_MAX_ROWS = {"2d": 8, "3d": 8}
+_RUNS = {
+    "eta": "nonspinning runs",
+    "spin": "equal-mass equal-spin runs",
+    "limit": "analytic points",
+    "2d": "other equal-spin runs",
+    "3d": "runs not used in 1D",
+}
+
+
+def show_steps(fit: Fit, shown: Mapping[str, Sequence[str]]) -> Iterator[RenderableType]:
+    """Yield the steps that `shown` names for each quantity, and the summary of a complete fit."""
+    if fit.synthetic:
+        yield Text(SYNTHETIC_BANNER, style="bold")
+    for key, names in shown.items():
+        part = fit.fits[key]
+        for name in names:
+            yield from _step(part, name)
+        if part.complete and part.steps["3d"].candidates:
+            yield heading(f"{part.quantity.label.capitalize()}: summary by step")
+            yield table(*summary(part))
+
+
+def title(fit: QuantityFit, name: str) -> str:
+    """Return the heading of a step."""
+    step = fit.steps[name]
+    count = f" ({step.n_data} {_RUNS.get(name, 'runs')})" if step.candidates else ""
+    return f"{fit.quantity.label.capitalize()}: {STEP_TITLES[name]}{count}"
+
+
+def ranking(step: Step, limit: int | None = None) -> Tabular:
+    """Return a step's candidates, at most `limit` of them but always the chosen one."""
+    rows = [
+        [
+            "*" if row.ansatz == step.chosen else "+" if row.ansatz in step.shortlist else "",
+            row.ansatz,
+            *_statistics(row),
+            _percent(row.max_relative_error),
+            row.status,
+        ]
+        for place, row in enumerate(step.candidates)
+        if limit is None or place < limit or row.ansatz in (step.chosen, *step.shortlist)
+    ]
+    return Tabular(["", "ansatz", "k", "RMSE", "AICc", "BIC", "rel.err", "status"], rows, "rl")
+
+
+def coefficients(fit: QuantityFit, name: str) -> Tabular:
+    """Return a step's coefficients with their errors, and in the paper's form."""
+    step, errors = fit.steps[name], fit.steps[name].standard_errors
+    rows = []
+    for key, value in step.coefficients.items():
+        error = errors.get(key)
+        relative = abs(error / value) if error is not None and value else None
+        paper = paper_coefficient(fit.through(name), key)
+        as_in_paper = f"{paper.name} = {paper.value:.6g}" if paper else ""
+        rows.append([key, f"{value:.8g}", number(error), _percent(relative), as_in_paper])
+    columns = ["coefficient", "estimate", "standard error", "relative", "as in the paper"]
+    used = len(columns) if any(row[-1] for row in rows) else -1
+    return Tabular(columns[:used], [row[:used] for row in rows], "lrrrl"[:used])
+
+
+def summary(fit: QuantityFit) -> Tabular:
+    """Return the paper's summary table: each step's choice, and the best 3D fit of each kind."""
+    entries: dict[str, tuple[Step, Candidate]] = {}
+    for name, step in fit.steps.items():
+        if name == "3d":
+            best = {_kinds(row): row for row in step.candidates[::-1] if row.rmse is not None}
+            if step.chosen_candidate:
+                best[_kinds(step.chosen_candidate)] = step.chosen_candidate
+            for kinds, row in sorted(best.items(), key=lambda item: item[1].n_coefficients):
+                entries["2D all" if kinds == "none" else f"3D {kinds}"] = step, row
+        elif name != "limit" and step.chosen_candidate:
+            entries[STEP_TITLES[name]] = step, step.chosen_candidate
+    rows = [
+        ["*" * (row.ansatz == step.chosen), label, str(step.n_data), *_statistics(row)]
+        for label, (step, row) in entries.items()
+    ]
+    return Tabular(["", "step", "N", "k", "RMSE", "AICc", "BIC"], rows, "rl")
+
+
+def _step(fit: QuantityFit, name: str) -> Iterator[RenderableType]:
+    step = fit.steps[name]
+    yield heading(title(fit, name))
+    if len(step.candidates) > 1:
+        rows = ranking(step, _MAX_ROWS.get(name))
+        yield table(*rows)
+        hidden = len(step.candidates) - len(rows.rows)
+        yield (
+            "* chosen"
+            + ", + shortlisted" * (len(step.shortlist) > 1)
+            + "; a term's number is its power of η" * (name == "3d")
+            + f"; {hidden} more in the fit file" * bool(hidden)
+        )
+        yield ""
+    yield printable(f"Chosen: {step.chosen}. {step.reason}")
+    formula = step_formula(fit, name)
+    if formula is not None:
+        yield from _equations(fit.quantity.symbol, name, formula)
+    if step.coefficients:
+        yield ""
+        yield table(*coefficients(fit, name))
+
+
+def _equations(symbol: str, name: str, formula: Expr) -> Iterator[RenderableType]:
+    left = TEXT.name(symbol) + {"limit": "/η →"}.get(name, " =")
+    lines = [f"{left} {write(formula)}"]
+    lines += [f"{node.name} = {write(node.args[0])}" for node in definitions(formula, VARIABLES)]
+    for line in lines:
+        yield Padding(Text(line), (0, 0, 0, 2))
+
+
+def _kinds(row: Candidate) -> str:
+    """Return a 3D ansatz without its powers of η."""
+    return re.sub(r"(?<=[a-z])\d", "", row.ansatz)
+
+
+def _statistics(row: Candidate) -> list[str]:
+    criteria = [number(value, ".1f") for value in (row.aicc, row.bic)]
+    return [str(row.n_coefficients), number(row.rmse), *criteria]
+
+
+def _percent(share: float | None) -> str:
+    if share is None or math.isnan(share):
+        return MISSING
+    return ">999%" if share > 9.99 else f"{share:.2%}" if share < 0.01 else f"{share:.1%}"
