@@ -17,6 +17,7 @@ from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.limit import fit_limit
 from nrfitcli.hierarchy.one_d import rank_eta, rank_spin
 from nrfitcli.hierarchy.options import FitOptions
+from nrfitcli.hierarchy.refine import refine
 from nrfitcli.hierarchy.start import inherit
 from nrfitcli.hierarchy.task import Task
 from nrfitcli.hierarchy.two_d import rank_2d
@@ -39,6 +40,7 @@ _STEPS: dict[str, Callable[[QuantityFit, Task], list[Step]]] = {
     "limit": fit_limit,
     "2d": rank_2d,
     "joint": refit_jointly,
+    "refine": refine,
 }
 _BEFORE_3D = STEPS[: STEPS.index("3d")]
 

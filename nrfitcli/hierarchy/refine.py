@@ -23,7 +23,7 @@ from nrfitcli.model.correction_record import CorrectionRecord, Residuals
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 
-TOO_LONG = "over --max-terms"
+TOO_LONG = "too long"
 
 _RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80, len(POWERS))
 
@@ -38,6 +38,7 @@ def refine(fit: QuantityFit, task: Task) -> list[Step]:
     limits = (False, True) if fit.quantity.spin_limit else (False,)
     paths = {exact: Path(fit, rows, design, noise, exact_limit=exact) for exact in limits}
     weights = np.mean([path.weights for path in paths.values()], axis=0)
+    weights /= weights.max()
 
     rankings, warnings = {}, []
     screen = is_physical(fit)

@@ -86,7 +86,7 @@ class Path:
         return root @ root.T, self._leading_modes(left_out, short.root)
 
     def _leading_modes(self, left_out: Array, kept: Array) -> Array:
-        """Keep the modes that make up most of the error, measured against its size at each point."""
+        """Keep the modes that make up most of the error, relative to its size at each point."""
         grid = term_values(self._base.quantity, physical.domain()[::23])
         terms = np.vstack([grid, self._design[:: 1 + len(self._design) // len(grid)]])
         errors = terms @ left_out

@@ -17,8 +17,8 @@ from collections.abc import Collection
 from itertools import product
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.evaluation import differentiate
-from nrfitcli.algebra.expression import Expr, as_expr, named, polynomial, symbol
+from nrfitcli.algebra.evaluation import Inputs, differentiate
+from nrfitcli.algebra.expression import Expr, as_expr, named, polynomial, symbol, walk
 from nrfitcli.errors import InputError
 from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS, Binaries
 from nrfitcli.physics.quantity import SPIN_LIMITS, Quantity
@@ -32,6 +32,9 @@ POWERS: dict[str, tuple[int, int, int]] = {
     if i + j + k <= _MAX_ORDER
 }
 """The i, j and k of every term that a correction can have, by its coefficient."""
+
+BASE, NONSPINNING = "Fbase", "F0"
+"""The names of the hierarchy's formula, and of the 1D fit in η within it."""
 
 _SHAT = SPIN_PARAMETERS["s-hat"]
 _X = named("x", 8 * ETA - 1)
@@ -52,7 +55,21 @@ def has_exact_limit(label: str) -> bool:
     return match[1] is not None
 
 
-def correction(quantity: Quantity, present: Collection[str]) -> Expr:
+def corrected(quantity: Quantity, fitted: Expr, label: str, present: Collection[str]) -> Expr:
+    """Return the hierarchy's formula `fitted`, with the corrections that `label` names."""
+    base = named(BASE, fitted)
+    if has_exact_limit(label):
+        base = _with_exact_limit(quantity, base)
+    return base + _correction(quantity, present)
+
+
+def term_values(quantity: Quantity, binaries: Binaries) -> Array:
+    """Return each term of `POWERS` for a coefficient of 1, along a new last axis."""
+    inputs: Inputs = {**binaries.inputs, **dict.fromkeys(POWERS, 0.0)}
+    return differentiate(_correction(quantity, POWERS), inputs, list(POWERS))[1]
+
+
+def _correction(quantity: Quantity, present: Collection[str]) -> Expr:
     """Return the sum of the terms whose coefficients are `present`."""
 
     def in_eta(j: int, k: int) -> Expr:
@@ -67,13 +84,7 @@ def correction(quantity: Quantity, present: Collection[str]) -> Expr:
     return named("C", (4 * ETA) ** len(quantity.eta_series) * terms / (1 - 0.5 * _SHAT))
 
 
-def term_values(quantity: Quantity, binaries: Binaries) -> Array:
-    """Return each term of `POWERS` for a coefficient of 1, along a new last axis."""
-    inputs = {**binaries.inputs, **dict.fromkeys(POWERS, 0.0)}
-    return differentiate(correction(quantity, POWERS), inputs, list(POWERS))[1]
-
-
-def with_exact_limit(quantity: Quantity, fitted: Expr, nonspinning: Expr) -> Expr:
+def _with_exact_limit(quantity: Quantity, fitted: Expr) -> Expr:
     """Return `fitted` at equal masses, going over to the ISCO's spin dependence as η → 0.
 
     The ISCO has a cusp at spin 1, which a remnant misses by a margin of order η². So it is
@@ -82,6 +93,7 @@ def with_exact_limit(quantity: Quantity, fitted: Expr, nonspinning: Expr) -> Exp
     """
     if quantity.spin_limit is None:
         raise InputError(f"{quantity.label} has no known test-particle limit")
+    nonspinning = next(node for node in walk([fitted]) if node.name == NONSPINNING)
     slope = SPIN_LIMITS[quantity.spin_limit]
     spinning = slope(named("aisco", _SHAT * (1 - 8 * ETA**2)))
     at_rest = slope(as_expr(0.0))
@@ -89,4 +101,4 @@ def with_exact_limit(quantity: Quantity, fitted: Expr, nonspinning: Expr) -> Exp
         limit = nonspinning + ETA * (spinning - at_rest)
     else:
         limit = nonspinning * spinning / at_rest
-    return 4 * ETA * named("Fbase", fitted) + DELTA**2 * named("Flimit", limit)
+    return 4 * ETA * fitted + DELTA**2 * named("Flimit", limit)

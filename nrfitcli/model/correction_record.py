@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nrfitcli._types import Array
+from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
-from nrfitcli.model.correction import POWERS
+from nrfitcli.model.correction import POWERS, correction_label, has_exact_limit
+from nrfitcli.model.step import Step
 from nrfitcli.physics.binary import DELTA, M1, M2, Binaries
+from nrfitcli.physics.quantity import Quantity
 
 DEGREES_OF_FREEDOM = 4.0
 """Of the Student's t that the runs scatter by. Twins differ with tails about this heavy."""
@@ -94,6 +97,20 @@ class CorrectionRecord:
         """Return σ² of a further run of the leading code, at one-dimensional `binaries`."""
         variance: Array = np.exp(growth_features(binaries) @ self.growth)
         return variance * self.noise[0].scale * self.noise[0].scale
+
+
+def checked_terms(quantity: Quantity, step: Step) -> list[str]:
+    """Return the terms of a refine step from a file, or refuse a step that is not whole."""
+    CorrectionRecord.from_json(step.details)
+    names = [name for name in step.coefficients if name in POWERS]
+    for candidate in step.candidates:
+        has_exact_limit(candidate.ansatz)
+    exact_limit = has_exact_limit(step.chosen) and quantity.spin_limit is not None
+    if step.chosen != correction_label(len(step.coefficients), exact_limit):
+        raise InputError(f"refine.chosen is {step.chosen!r:.40}, which its coefficients are not")
+    if step.covariance is None:
+        raise InputError("refine.covariance is missing")
+    return names
 
 
 def _read_noise(fields: Fields) -> CodeNoise:

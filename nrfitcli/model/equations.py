@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from nrfitcli.algebra.expression import Expr, substitute
+from nrfitcli.algebra.expression import Expr, substitute, symbol
 from nrfitcli.fitting.ansatz import Ansatz
+from nrfitcli.model.correction import BASE, NONSPINNING
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.surface import nonspinning_ratio
 from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS
@@ -35,7 +36,9 @@ def step_formula(fit: QuantityFit, name: str) -> Expr | None:
             return substitute(fit.surface.equal_mass, fit.steps["eta"].coefficients)
         case "limit":
             return fit.surface.limit(fit.coefficients).expr if fit.surface.limit_names else None
-    symbols = {symbol for term in fit.terms for symbol in term.names}
+        case "refine":
+            return substitute(fit.fitted, {shown: symbol(shown) for shown in (BASE, NONSPINNING)})
+    symbols = {key for term in fit.terms for key in term.names}
     return substitute(fit.fitted, {k: v for k, v in fit.coefficients.items() if k not in symbols})
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import differentiate
 from nrfitcli.errors import InputError, notice
+from nrfitcli.model.correction import POWERS, term_values
+from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM, CorrectionRecord
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
 
@@ -27,6 +29,8 @@ class Uncertainty(NamedTuple):
 
 def uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
     """Propagate the covariance of every step to one-dimensional `binaries`."""
+    if "refine" in fit.steps:
+        return _refined_uncertainty(fit, binaries)
     names, covariance = block_covariance(fit)
     _, gradient = differentiate(fit.formula, {**binaries.inputs, **fit.coefficients}, names)
     last = list(fit.steps.values())[-1]
@@ -73,9 +77,23 @@ def matrix_root(covariance: Array) -> Array:
     return root
 
 
+def _refined_uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
+    """The corrections absorb the errors of the earlier steps, so only their own count."""
+    step = fit.steps["refine"]
+    record = CorrectionRecord.from_json(step.details)
+    kept = np.zeros((len(POWERS), len(step.coefficients)))
+    if step.covariance is not None:
+        rows = [list(POWERS).index(name) for name in step.coefficients]
+        kept[rows] = matrix_root(step.covariance)
+    scaling = binaries.eta**fit.quantity.eta_power
+    modes = term_values(fit.quantity, binaries) @ np.hstack([kept, record.left_out.T])
+    noise = record.noise_variance(binaries) * scaling**2
+    return Uncertainty(modes * scaling[:, None], noise, DEGREES_OF_FREEDOM)
+
+
 def _admit_missing_covariance(fit: QuantityFit, confidence: bool) -> None:
     known = [step.covariance is not None for step in fit.steps.values() if step.coefficients]
-    if all(known):
+    if all(known) or "refine" in fit.steps:
         return
     if any(known):
         notice(

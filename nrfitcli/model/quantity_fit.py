@@ -9,6 +9,7 @@ from functools import cached_property
 from nrfitcli._types import Array
 from nrfitcli.algebra.expression import Expr, named, substitute
 from nrfitcli.fitting.ansatz import Ansatz, Ratio
+from nrfitcli.model.correction import corrected
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.spin_difference import Term, difference, parse_terms
 from nrfitcli.model.step import HIERARCHY, STEPS, Step
@@ -79,7 +80,10 @@ class QuantityFit:
     @cached_property
     def fitted(self) -> Expr:
         """The formula of what the hierarchy fits, with symbols for its coefficients."""
-        return self.equal_spin.expr + difference(self.terms, self.surface.spin)
+        hierarchy = self.equal_spin.expr + difference(self.terms, self.surface.spin)
+        if step := self.steps.get("refine"):
+            return corrected(self.quantity, hierarchy, step.chosen, step.coefficients)
+        return hierarchy
 
     @cached_property
     def formula(self) -> Expr:

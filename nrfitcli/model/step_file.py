@@ -11,6 +11,7 @@ from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
 from nrfitcli.fitting.ansatz import Ansatz
 from nrfitcli.fitting.candidate import Candidate
+from nrfitcli.model.correction_record import checked_terms
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.spin_difference import FIXED_SURFACE
 from nrfitcli.model.step import HIERARCHY, STEPS, Step
@@ -72,6 +73,8 @@ def _expected_names(name: str, fit: QuantityFit) -> Collection[str]:
             return [*refitted, *(name for term in fit.terms for name in term.names)]
         case "joint":
             return fit.before(name).calibrated_names
+        case "refine":
+            return checked_terms(fit.quantity, fit.steps[name])
     raise InputError(f"there is no step named {name}")
 
 

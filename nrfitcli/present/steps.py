@@ -18,6 +18,7 @@ from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, Step
 from nrfitcli.present.console import MISSING, Tabular, heading, number, printable, table
 from nrfitcli.present.formula import TEXT, definitions, write
+from nrfitcli.present.refine import show_refinement
 
 SYNTHETIC_BANNER = "SYNTHETIC DATA: this is a demonstration, not a physical result."
 
@@ -104,7 +105,9 @@ def summary(fit: QuantityFit) -> Tabular:
 def _step(fit: QuantityFit, name: str) -> Iterator[RenderableType]:
     step = fit.steps[name]
     yield heading(title(fit, name))
-    if len(step.candidates) > 1:
+    if name == "refine":
+        yield from show_refinement(step)
+    elif len(step.candidates) > 1:
         rows = ranking(step, _MAX_ROWS.get(name))
         yield table(*rows)
         hidden = len(step.candidates) - len(rows.rows)

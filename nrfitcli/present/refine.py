@@ -1,0 +1,70 @@
+"""The tables that only the refine step has: what length buys, and each code's noise."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+
+from nrfitcli.model.correction import has_exact_limit
+from nrfitcli.model.correction_record import CorrectionRecord
+from nrfitcli.model.step import Step
+from nrfitcli.present.console import MISSING, Tabular, number, printable, table
+
+_UNNAMED = "(unnamed)"
+
+
+def show_refinement(step: Step) -> Iterator[RenderableType]:
+    """Yield both tables, each with its note."""
+    for rows, note in refinement_tables(step):
+        yield table(*rows)
+        yield printable(note)
+        yield ""
+
+
+def refinement_tables(step: Step) -> list[tuple[Tabular, str]]:
+    """Return the trade of length against accuracy and the noise by code, each with a note."""
+    record = CorrectionRecord.from_json(step.details)
+    leading = f"{record.noise[0].code} runs".strip()
+    by_mass, by_spin = (math.exp(slope / 2) for slope in record.growth)
+    return [
+        (
+            _trade(step, record),
+            f"* chosen. Median and 95% are of the absolute residual of the {leading} that were "
+            "fitted; 'nrfit validate' measures it on unseen runs.",
+        ),
+        (
+            _noise(record),
+            f"The noise is the scale of a Student's t. It changes by a factor of {by_mass:.2g} "
+            f"from q = 1 to large q, and of {by_spin:.2g} from no spin to extremal spins.",
+        ),
+    ]
+
+
+def _trade(step: Step, record: CorrectionRecord) -> Tabular:
+    rows = []
+    for row in sorted(step.candidates, key=lambda row: row.n_coefficients):
+        residuals = record.residuals.get(row.ansatz)
+        errors = [number(value, ".1e") for value in residuals] if residuals else [MISSING] * 2
+        criteria = [number(value, ".1f") for value in (row.aicc, row.bic)]
+        limit = "exact" if has_exact_limit(row.ansatz) else "fitted"
+        name = ["*" * (row.ansatz == step.chosen), str(row.n_coefficients), limit]
+        rows.append([*name, *errors, number(row.rmse, ".1e"), *criteria, row.status])
+    columns = ["", "terms", "limit", "median", "95%", "RMSE", "AICc", "BIC", "status"]
+    return Tabular(columns, rows, "rrlrrrrrl")
+
+
+def _noise(record: CorrectionRecord) -> Tabular:
+    rows = [
+        [
+            code.code or _UNNAMED,
+            str(code.n_runs),
+            number(code.scale, ".1e"),
+            number(code.typical_scale, ".1e"),
+            f"{code.share:.2%}",
+        ]
+        for code in record.noise
+    ]
+    columns = ["code", "runs", "noise at q=1, χ=0", "median noise", "share of weight"]
+    return Tabular(columns, rows, "l")
