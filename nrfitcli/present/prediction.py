@@ -1,0 +1,52 @@
+"""The prediction for one binary. Shell loops ask for it, so it is laid out without rich."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from nrfitcli.samples.outputs import BOUNDS, Cell
+from nrfitcli.samples.single import Binary
+
+DIGITS = "#.6g"
+
+
+def model_line(record: Mapping[str, Cell]) -> str:
+    """Say which model gave a result."""
+    name = str(record["model"])
+    name = name if name.isprintable() else repr(name)
+    return f"Model {name}" + " (fitted to synthetic data)" * bool(record["synthetic"])
+
+
+def prediction_text(
+    binary: Binary, record: Mapping[str, Cell], interval: float | None, confidence: bool
+) -> str:
+    """Return the binary, a table of its remnant, and what the numbers mean."""
+    given = [f"{name} = {mass:.10g}" for name, mass in binary.masses.items()]
+    for name, spin in (("chi1", binary.spin1), ("chi2", binary.spin2)):
+        given.append(f"{name} = " + ",".join(f"{part:.10g}" for part in spin))
+    echoed = {"model", "synthetic", *binary.masses, "chi1", "chi2", *binary.in_plane}
+    bounds = BOUNDS if interval else ()
+    limits = {key + bound for key in record for bound in bounds}
+    rows = [["quantity", "value", *(bound.lstrip("_") for bound in bounds)]] + [
+        [key.replace("_", " "), *(format(record[key + end], DIGITS) for end in ("", *bounds))]
+        for key in record
+        if key not in echoed | limits
+    ]
+    notes = []
+    if interval:
+        kind = "confidence" if confidence else "prediction"
+        notes.append(f"The bounds are the {100 * interval:.10g}% {kind} interval.")
+    if "final_mass" in record:
+        units = "units of m1 + m2" if "q" in binary.masses else "the units of m1 and m2"
+        notes.append(f"Final mass and radiated energy are in {units}.")
+    lines = [f"{model_line(record)}, at {', '.join(given)}", "", *_aligned(rows)]
+    return "\n".join([*lines, "", *notes]).rstrip() + "\n"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Lay rows out as `present.console.table` does."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    header, *body = (
+        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
+    )
+    return [header, "─" * len(header), *body]

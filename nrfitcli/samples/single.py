@@ -1,0 +1,60 @@
+"""One binary, as a flat record. Nothing on this path imports more than numpy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from nrfitcli.errors import InputError
+from nrfitcli.model.precession import InPlaneSpins
+from nrfitcli.model.prediction import predict
+from nrfitcli.model.predictor import Predictor
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.samples.outputs import Cell, about, in_mass_units
+
+Spin = tuple[float, ...]
+"""The aligned component alone, or x, y and z."""
+
+
+class Binary(NamedTuple):
+    """A binary as the user gave it."""
+
+    masses: Mapping[str, float]
+    """Either ``q``, or ``m1`` and ``m2``."""
+    spin1: Spin
+    spin2: Spin
+
+    @property
+    def in_plane(self) -> dict[str, float]:
+        """The in-plane components of both spins, if either is a vector."""
+        if len(self.spin1) == len(self.spin2) == 1:
+            return {}
+        parts = [part for spin in (self.spin1, self.spin2) for part in spin[:-1] or (0.0, 0.0)]
+        return dict(zip(("chi1x", "chi1y", "chi2x", "chi2y"), parts, strict=True))
+
+
+def evaluate_one(
+    predictor: Predictor, binary: Binary, interval: float | None, confidence: bool
+) -> dict[str, Cell]:
+    """Return the model's name, the binary, and what the model predicts for it."""
+    q, total_mass = _ratio_and_total(binary.masses)
+    chi1, chi2 = binary.spin1[-1], binary.spin2[-1]
+    binaries = Binaries.broadcast([q], chi1, chi2)
+    in_plane = InPlaneSpins(*np.c_[list(binary.in_plane.values())]) if binary.in_plane else None
+    outputs = predict(predictor, binaries, in_plane, interval, confidence)
+    outputs |= in_mass_units(outputs, total_mass)
+    given = {**binary.masses, "chi1": chi1, "chi2": chi2, **binary.in_plane}
+    return {**about(predictor), **given, **{key: float(v[0]) for key, v in outputs.items()}}
+
+
+def _ratio_and_total(masses: Mapping[str, float]) -> tuple[float, float]:
+    if "q" in masses:
+        return masses["q"], 1.0
+    m1, m2 = masses["m1"], masses["m2"]
+    for name, mass in (*masses.items(), ("m1 + m2", m1 + m2)):
+        if not 0 < mass < math.inf:
+            raise InputError(f"{name} is {mass}; it must be a finite number above 0.")
+    return m1 / m2, m1 + m2
