@@ -1,0 +1,96 @@
+"""``nrfit validate``: cross-validation of the whole procedure."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
+from nrfitcli.cli.fit_options import fit_options
+from nrfitcli.cli.options import (
+    format_option,
+    output_option,
+    quantity_option,
+    seed_option,
+    write_json,
+)
+from nrfitcli.cli.stepping import begin_fit
+from nrfitcli.errors import FitError, InputError
+
+
+@click.command("validate")
+@click.option(
+    "--folds",
+    "n_folds",
+    type=click.IntRange(min=2),
+    default=5,
+    show_default=True,
+    help="How many parts the runs are divided into.",
+)
+@seed_option
+@click.option(
+    "--hold-out",
+    "regions",
+    multiple=True,
+    metavar="REGION|CODE",
+    help="Test on these runs instead of on folds: 'q>4', 'spin>0.8', code=RIT. Repeat it to "
+    "hold out the runs that meet every condition.",
+)
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    help="How many fits run at once, up to the cores that nrfit was given.",
+)
+@catalog_options
+@quantity_option
+@fit_options
+@format_option("table", "json")
+@output_option()
+def command(
+    n_folds: int,
+    seed: int,
+    regions: tuple[str, ...],
+    jobs: int,
+    catalog: CatalogRequest,
+    quantities: tuple[str, ...],
+    form: str,
+    output: str,
+    **options: Any,
+) -> None:
+    """Measure the errors of `nrfit fit` on runs that it did not see.
+
+    Each fold repeats every step, selection included. Runs of the same binary stay in one
+    fold. The published fit is scored on the same runs. Exit with 1 if a fold's fit fails.
+
+    \b
+    Examples:
+      nrfit validate --folds 3 --ansatz paper
+      nrfit validate -c sxs -c rit --refine --jobs 4
+      nrfit validate -c sxs --hold-out 'q>4'
+    """
+    from nrfitcli.assess.folds import held_out, k_folds
+    from nrfitcli.assess.validate import validate
+    from nrfitcli.present.console import progress_bar, show
+    from nrfitcli.present.validate import show_validation, validation_json
+
+    source = click.get_current_context().get_parameter_source
+    if regions and source("n_folds") != ParameterSource.DEFAULT:
+        raise InputError("--hold-out takes the place of --folds. Give only one of them.")
+    start = begin_fit(catalog, quantities, options)
+    runs = start.require_runs()
+    folds = [held_out(runs, ",".join(regions))] if regions else k_folds(runs, n_folds, seed)
+    with progress_bar() as progress:
+        result = validate(start, folds, jobs=jobs, progress=progress)
+    if form == "json":
+        write_json(output, validation_json(result))
+    else:
+        show(show_validation(result), output)
+    if result.failures:
+        raise FitError(
+            f"{len(result.failures)} of {len(result.attempts)} fits failed, so the figures "
+            "leave out their held-out runs."
+        )

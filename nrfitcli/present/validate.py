@@ -1,0 +1,114 @@
+"""The result of ``nrfit validate``, as tables and as JSON."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from rich.console import RenderableType
+
+from nrfitcli.assess.folds import Fold
+from nrfitcli.assess.held_out import LEVEL, HeldOut
+from nrfitcli.assess.validate import REFIT, Attempt, Validation
+from nrfitcli.present.console import heading, printable, table
+
+
+def show_validation(result: Validation) -> Iterator[RenderableType]:
+    """Yield the errors of each quantity by code, then whatever went wrong."""
+    yield printable(_summary(result))
+    if result.synthetic:
+        yield "The data are synthetic, so these errors say nothing about real runs."
+    for held in result.held_out.values():
+        title = held.quantity.label.capitalize()
+        yield heading(f"{title}: absolute error")
+        yield _errors(held, relative=False)
+        if held.has_relative_errors:
+            yield heading(f"{title}: relative error")
+            yield _errors(held, relative=True)
+    yield f"\n'in {LEVEL:.0%}' is the share of runs inside the model's prediction interval."
+    for model in {model for held in result.held_out.values() for model in held.models} - {REFIT}:
+        yield f"{model} is scored as published, and may have been calibrated to some of the runs."
+    yield from _troubles(result)
+
+
+def validation_json(result: Validation) -> dict[str, Any]:
+    """Return all that the tables show, and what each fold chose."""
+    return {
+        "synthetic": result.synthetic,
+        "interval": LEVEL,
+        "n_failed": len(result.failures),
+        "quantities": {
+            name: {
+                "overall": _scores(held, None),
+                "by_code": {code: _scores(held, code) for code in held.codes},
+            }
+            for name, held in result.held_out.items()
+        },
+        "folds": [_fold_json(fold, result) for fold in result.folds],
+    }
+
+
+def _summary(result: Validation) -> str:
+    first, n_runs = result.folds[0], len(result.folds[0].test)
+    if len(result.folds) > 1:
+        return f"{n_runs} runs in {len(result.folds)} folds, each predicted by a fit to the others."
+    text = f"Held out {first.label}: {first.test.sum()} runs, with a fit to {first.train.sum()}."
+    if first.n_withheld:
+        text += f" {first.n_withheld} twins of the held-out runs are neither fitted nor scored."
+    if first.n_with_twin:
+        text += f" {first.n_with_twin} held-out runs have a twin from another code in the fit."
+    return text
+
+
+def _errors(held: HeldOut, *, relative: bool) -> RenderableType:
+    rows = []
+    for code in [None, *held.codes] if len(held.codes) > 1 else held.codes:
+        lead = ["all" if code is None else code or "(none)", str(held.runs_of(code).sum())]
+        for model in held.models:
+            errors = held.errors(model, code, relative=relative)
+            sizes = [format(size, ".2%" if relative else ".1e") for size in errors[:4]]
+            inside = f"{held.coverage(model, code):.0%}"
+            rows.append([*lead, model, inside, *sizes, errors.worst_id])
+            lead = ["", ""]
+    columns = ["code", "runs", "model", f"in {LEVEL:.0%}", "median", "95%", "RMS", "worst", "at"]
+    return table(columns, rows, "lrlrrrrrl")
+
+
+def _troubles(result: Validation) -> Iterator[RenderableType]:
+    warned = Counter(attempt.quantity.label for attempt in result.attempts if attempt.warnings)
+    for label, count in warned.items():
+        share = f"{count} of {len(result.folds)}"
+        yield f"{share} fits of {label} gave warnings, which --format json lists."
+    if result.failures:
+        yield heading("Failed fits, whose held-out runs are missing above")
+    for attempt in result.failures:
+        fold = f"{attempt.fold.label} ({attempt.fold.test.sum()} runs)"
+        yield printable(f"{attempt.quantity.label.capitalize()}, {fold}: {attempt.error}")
+
+
+def _scores(held: HeldOut, code: str | None) -> dict[str, Any]:
+    scores: dict[str, Any] = {"n_runs": int(held.runs_of(code).sum())}
+    for model in held.models:
+        scores[model] = held.errors(model, code)._asdict()
+        scores[model]["coverage"] = held.coverage(model, code)
+        if held.has_relative_errors:
+            scores[model]["relative"] = held.errors(model, code, relative=True)._asdict()
+    return scores
+
+
+def _fold_json(fold: Fold, result: Validation) -> dict[str, Any]:
+    attempts = [attempt for attempt in result.attempts if attempt.fold.label == fold.label]
+    return {
+        "name": fold.label,
+        "n_train": int(fold.train.sum()),
+        "n_test": int(fold.test.sum()),
+        "n_withheld": fold.n_withheld,
+        "n_with_twin": fold.n_with_twin,
+        "quantities": {attempt.quantity.name: _attempt_json(attempt) for attempt in attempts},
+    }
+
+
+def _attempt_json(attempt: Attempt) -> dict[str, Any]:
+    error = attempt.error and str(attempt.error)
+    return {"chosen": dict(attempt.chosen), "warnings": list(attempt.warnings), "error": error}
