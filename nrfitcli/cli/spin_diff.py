@@ -1,0 +1,67 @@
+"""``nrfit spin-diff``: the per-mass-ratio analysis of unequal spins."""
+
+from __future__ import annotations
+
+import click
+
+from nrfitcli.cli.fit_options import fit_argument
+from nrfitcli.cli.options import FILE, format_option, quantity_option, write_json
+from nrfitcli.errors import InputError, notice
+from nrfitcli.files.output import STANDARD_STREAM, require_writable
+
+
+@click.command("spin-diff")
+@fit_argument
+@quantity_option
+@format_option("table", "json")
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    metavar="FILE",
+    help="Pass the fit on to this file, as a step does; - is standard output.",
+)
+def command(source: str, quantities: tuple[str, ...], form: str, output: str | None) -> None:
+    """Fit the spin-difference terms at each mass ratio, beside the direct 3D fit.
+
+    FIT is the file of any step: fit.json by default, - for standard input. Missing steps up
+    to fit-2d run in memory. FIT stays as it is, and the analysis goes to standard output.
+
+    \b
+    Examples:
+      nrfit spin-diff fit.json --format json > analysis.json
+      nrfit rank-1d -o - | nrfit spin-diff - -o - | nrfit fit-3d -
+    """
+    from nrfitcli.hierarchy.per_mass_ratio_curves import analyse
+    from nrfitcli.hierarchy.pipeline import advance
+    from nrfitcli.model.builtin import load_fit
+    from nrfitcli.model.fit_file import write_fit
+    from nrfitcli.present.console import progress_bar, show
+    from nrfitcli.present.spin_diff import scope, show_analyses, to_json
+
+    if output == STANDARD_STREAM and form == "json":
+        raise InputError("-o - and --format json both need standard output. Give -o a file.")
+    if output is not None:
+        require_writable(output)
+    fit = load_fit(source)
+    wanted = fit.narrowed(quantities).fits
+    if behind := [name for name, part in wanted.items() if "2d" not in part.steps]:
+        with progress_bar() as progress:
+            fit = advance(fit, "2d", progress, only=behind)
+    analyses = [analyse(fit, name) for name in wanted]
+    if not any(analysis.mass_ratios for analysis in analyses):
+        raise InputError(
+            f"{fit.name} has too few runs for this analysis. {scope(analyses[0])} "
+            "'nrfit fit-3d' does not need it."
+        )
+
+    if output is not None:
+        write_fit(fit, output)
+    if form == "json":
+        found = {analysis.fit.quantity.name: to_json(analysis) for analysis in analyses}
+        about = {"model": fit.name, "synthetic": fit.synthetic}
+        write_json(STANDARD_STREAM, {**about, "quantities": found})
+    else:
+        show(show_analyses(analyses, fit.synthetic), stderr=output == STANDARD_STREAM)
+    if output not in (None, STANDARD_STREAM):
+        notice(f"Wrote the fit to {output}.")
