@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import click
 
 from nrfitcli.cli.options import format_option, output_option, write_json
+
+_BRIEFLY = {"final_spin": "spin", "radiated_energy": "mass"}
 
 
 @click.command("models")
@@ -33,7 +37,11 @@ def command(form: str, output: str) -> None:
         write_json(output, list(listed.values()))
         return
     rows = [
-        [name, " ".join(listed[name]["quantities"]), entry.description, entry.citation]
+        [name, _gives(listed[name]["quantities"]), entry.description, entry.citation]
         for name, entry in BUILT_IN.items()
     ]
     show([table(["model", "gives", "what it is", "cite"], rows, "lllr")], output)
+
+
+def _gives(quantities: Iterable[str]) -> str:
+    return ", ".join(_BRIEFLY.get(name, name) for name in quantities)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,9 +23,32 @@ class BuiltIn(NamedTuple):
     citation: str
 
 
+def _literature(module: str, function: str) -> Callable[[], Predictor]:
+    """Return a loader that imports an earlier fit only when it is asked for."""
+    return lambda: getattr(
+        importlib.import_module(f"nrfitcli.model.literature.{module}"), function
+    )()
+
+
 BUILT_IN: dict[str, BuiltIn] = {
     uib2016.NAME: BuiltIn(
         uib2016.published_fit, "The paper's fit to 427 runs; the default", "arXiv:1611.00332"
+    ),
+    "hl2016": BuiltIn(_literature("healy", "hl2016"), "Healy and Lousto", "arXiv:1610.09713"),
+    "hlz2014": BuiltIn(
+        _literature("healy", "hlz2014"), "Healy, Lousto and Zlochower", "arXiv:1406.7295"
+    ),
+    "hbr2016": BuiltIn(
+        _literature("hofmann", "hbr2016"), "Hofmann et al., 16 coefficients", "arXiv:1605.01938"
+    ),
+    "hbr2016-6": BuiltIn(
+        _literature("hofmann", "hbr2016_6"), "Hofmann et al., 6 coefficients", "arXiv:1605.01938"
+    ),
+    "phenomd": BuiltIn(
+        _literature("phenomd", "phenomd"), "Husa et al., for IMRPhenomD", "arXiv:1508.07250"
+    ),
+    "seobnrv2": BuiltIn(
+        _literature("seobnr", "seobnrv2"), "Taracchini et al., for SEOBNRv2", "arXiv:1311.2544"
     ),
 }
 
@@ -61,7 +85,7 @@ def load_fit(name_or_path: str | os.PathLike[str]) -> Fit:
     predictor = load_predictor(name_or_path)
     if not isinstance(predictor, Fit):
         raise InputError(
-            f"{predictor.name} is not a hierarchical fit, so it can only be evaluated, compared "
-            "and checked. Give uib2016, nrfit2026 or a fit file."
+            f"{predictor.name} is not a hierarchical fit, and this needs one. "
+            "Give uib2016, nrfit2026 or a fit file."
         )
     return predictor

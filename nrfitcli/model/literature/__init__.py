@@ -1,0 +1,1 @@
+"""The earlier fits that the paper compares with, written from their published formulas."""
