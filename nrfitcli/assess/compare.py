@@ -1,0 +1,195 @@
+"""The paper's comparison tables, `tbl:af_residuals` and `tbl:Erad_residuals`, on any runs.
+
+A residual is NR − fit. Its mean, standard deviation and quantiles are unweighted, and the
+information criteria use the runs' weights.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.evaluation import differentiate, evaluate
+from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources, overlap
+from nrfitcli.errors import FitError, InputError, warn
+from nrfitcli.fitting import least_squares
+from nrfitcli.fitting.candidate import NO_CONVERGENCE, POLE, UNPHYSICAL, Candidate
+from nrfitcli.hierarchy.joint import refit_jointly
+from nrfitcli.hierarchy.options import FitOptions
+from nrfitcli.hierarchy.task import Task
+from nrfitcli.model.builtin import BUILT_IN, load_predictor
+from nrfitcli.model.fit import Fit, select_quantities
+from nrfitcli.model.literature.published import Formula, PublishedFit
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.runs import Runs, Sample
+from nrfitcli.physics.quantity import Quantity
+
+Contender = Fit | PublishedFit
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """One row of a table."""
+
+    model: str
+    refit: bool
+    synthetic: bool
+    """Whether these coefficients rest on synthetic runs."""
+    n_coefficients: int
+    residuals: Array
+    aicc: float | None
+    bic: float | None
+    seen: Overlap
+
+    @property
+    def mean(self) -> float:
+        """The mean residual."""
+        return float(np.mean(self.residuals))
+
+    @property
+    def stdev(self) -> float | None:
+        """The sample standard deviation, which one run does not have."""
+        return float(np.std(self.residuals, ddof=1)) if len(self.residuals) > 1 else None
+
+    @property
+    def median(self) -> float:
+        """The median absolute error."""
+        return float(np.median(abs(self.residuals)))
+
+    @property
+    def p95(self) -> float:
+        """The 95th percentile of the absolute error."""
+        return float(np.quantile(abs(self.residuals), 0.95))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The table of one quantity."""
+
+    quantity: Quantity
+    sample: Sample
+    scores: tuple[Score, ...]
+
+
+def line_up(
+    names: Sequence[str] = (), quantities: Sequence[str] = ()
+) -> tuple[list[Contender], list[Quantity]]:
+    """Return the models and quantities that ``--model`` and ``--quantity`` ask for.
+
+    Fit files are joined by every built-in model, unless one of those is named too.
+    """
+    built_in = {name: name.lower() for name in names if name.lower() in BUILT_IN}
+    named = [_load(name) for name in dict.fromkeys(built_in.get(name, name) for name in names)]
+    models = named if built_in else [*named, *map(_load, BUILT_IN)]
+    offered: dict[str, Quantity] = {}
+    for model in named or models:
+        for quantity in model.quantities:
+            if offered.setdefault(quantity.name, quantity).column != quantity.column:
+                raise InputError(
+                    f"These models take {quantity.label} from different columns, "
+                    f"{offered[quantity.name].column} and {quantity.column}. Compare them apart."
+                )
+    label = " or ".join(model.name for model in named) or "list"
+    chosen = select_quantities(label, list(offered.values()), quantities)
+    for model in named:
+        if not any(quantity.name in model.fits for quantity in chosen):
+            wanted = " or ".join(quantity.label for quantity in chosen)
+            raise InputError(f"The model {model.name} has no {wanted}. Leave it out.")
+    return models, chosen
+
+
+def compare(
+    models: Sequence[Contender],
+    quantity: Quantity,
+    runs: Runs,
+    sources: Sources,
+    *,
+    refit: bool = False,
+) -> Comparison:
+    """Score those of `models` that have `quantity`, on `runs`, which came from `sources`.
+
+    With `refit`, each model that the paper would refit is followed by its refit to `runs`.
+    """
+    sample = runs.sample(quantity)
+    synthetic_runs = any(source.get("synthetic") for source in sources)
+
+    def rows(model: Contender) -> Iterator[Score]:
+        seen = overlap(model, quantity.name, sample, sources)
+        values = model.narrowed([quantity.name]).values(sample.binaries)[quantity.name]
+        score = _score(model, quantity, sample, values, seen)
+        yield score
+        if refit and (part := _refit(model, quantity, sample)):
+            seen = Overlap(len(sample), BY_RUNS)
+            score = _score(model, quantity, sample, sample.binaries.value_of(part.numeric), seen)
+            yield replace(score, refit=True, synthetic=model.synthetic or synthetic_runs)
+
+    scores = [score for model in models if quantity.name in model.fits for score in rows(model)]
+    return Comparison(quantity, sample, tuple(scores))
+
+
+def _load(name: str) -> Contender:
+    model = load_predictor(name)
+    assert isinstance(model, Contender)
+    return model.require_complete() if isinstance(model, Fit) else model
+
+
+def _score(
+    model: Contender, quantity: Quantity, sample: Sample, values: Array, seen: Overlap
+) -> Score:
+    for name in sample.ids[~np.isfinite(values)][:1]:
+        raise FitError(f"{model.name} gives no finite {quantity.label} for run {name}.")
+    k = len(model.fits[quantity.name].calibrated_names)
+    # Weights apply to a quantity as the hierarchy scales it.
+    y, fitted = (quantity.fitted_from(v, sample.binaries) for v in (sample.values, values))
+    criteria = least_squares.score(model.name, k, y, fitted, sample.weights)
+    residuals = sample.values - values
+    return Score(
+        model.name, False, model.synthetic, k, residuals, criteria.aicc, criteria.bic, seen
+    )
+
+
+def _refit(model: Contender, quantity: Quantity, sample: Sample) -> QuantityFit | Formula | None:
+    """Return the model's formula with every calibrated coefficient fitted to `sample`."""
+    part = model.fits[quantity.name]
+    about = f"The refit of {model.name} for {quantity.label}"
+    refitted: QuantityFit | Formula
+    try:
+        if isinstance(part, QuantityFit) and "refine" not in part.steps:
+            step = refit_jointly(part, Task(part.quantity, sample, FitOptions()))[0]
+            refitted, status = part.with_step("joint", step), step.candidates[0].status
+        elif isinstance(part, Formula) and isinstance(model, PublishedFit) and model.refittable:
+            candidate = _solve(part, sample)
+            refitted, status = replace(part, coefficients=candidate.coefficients), candidate.status
+        else:
+            return None
+    except FitError:
+        warn(
+            f"{about} is left out: these {len(sample)} runs do not determine its "
+            f"{len(part.calibrated_names)} coefficients."
+        )
+        return None
+    if status in (POLE, UNPHYSICAL, NO_CONVERGENCE):
+        warn(f"{about} is scored, but is unfit for use ({status}).")
+    return refitted
+
+
+def _solve(part: Formula, sample: Sample) -> Candidate:
+    names = part.calibrated_names
+
+    def inputs(theta: Array) -> dict[str, Array | float]:
+        return {**sample.binaries.inputs, **dict(zip(names, theta, strict=True))}
+
+    problem = least_squares.Problem(
+        names,
+        lambda theta: evaluate(part.formula, inputs(theta)),
+        lambda theta: differentiate(part.formula, inputs(theta), names)[1],
+        sample.values,
+        sample.weights,
+    )
+    candidate = least_squares.solve("refit", problem, [np.array(list(part.coefficients.values()))])
+    if candidate.covariance is None:
+        raise FitError(candidate.status)
+    return candidate

@@ -1,0 +1,112 @@
+"""How many of a catalog's runs a model was calibrated to, as far as that can be known."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from nrfitcli.catalog.builtin import named_catalogs
+from nrfitcli.model import uib2016
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.literature.published import PublishedFit
+from nrfitcli.model.predictor import Predictor
+from nrfitcli.model.runs import Sample
+
+Sources = Sequence[Mapping[str, Any]]
+"""Where runs came from, as a fit file's provenance lists it."""
+
+BY_RUNS, BY_SOURCES, BY_IDS = "runs", "sources", "ids"
+
+_EARLY_RUNS = {
+    "SXS": re.compile(r"SXS:BBH:0([012]\d\d|30[0-5])"),
+    "RIT": re.compile(r"RIT:BBH:0(0\d\d|1[01]\d|12[0-6])"),
+    "GaTech": re.compile(r"GT\d{4}"),
+    "BAM": re.compile(r"BAM:\d\d"),
+    "BAM at q = 18": re.compile(r"BAM:(2[89]|3[012])"),
+}
+"""The ids of the runs that were public by the time of the paper."""
+_KNOWN_ID = re.compile(r"SXS:|RIT:|GT\d{4}|BAM:|demo-")
+_SAME_BINARY = 0.02
+"""Releases of a catalog differ this little in a run's masses and spins."""
+
+
+class Overlap(NamedTuple):
+    """The runs that a model has seen."""
+
+    count: int | None
+    """None if it cannot be told."""
+    basis: str
+    """`BY_RUNS` is exact. `BY_SOURCES` and `BY_IDS` are estimates."""
+
+
+def overlap(model: Predictor, quantity: str, sample: Sample, sources: Sources) -> Overlap:
+    """Count the runs of `sample`, which came from `sources`, that calibrated `model`."""
+    if isinstance(model, PublishedFit):
+        return _by_ids(model.drew_on, sample)
+    if not isinstance(model, Fit):
+        return Overlap(None, BY_SOURCES)
+    if model.runs is not None:
+        return _by_runs(model.runs.sample(model.fits[quantity].quantity), sample)
+    if model.provenance.get("citation") != uib2016.CITATION:
+        return _by_sources(model.provenance["sources"], sample, sources)
+    own = named_catalogs()["paper"].sha256
+    tabulated = sum(_n_runs(source) for source in sources if source.get("sha256") == own)
+    if tabulated:
+        return Overlap(min(tabulated, len(sample)), BY_SOURCES)
+    return _by_ids(tuple(_EARLY_RUNS), sample)
+
+
+def _by_runs(seen: Sample, sample: Sample) -> Overlap:
+    """A run is known by its id and roughly its binary, or under any id by all its numbers."""
+    by_id = defaultdict(list)
+    for name, numbers in _numbers(seen):
+        by_id[name].append(numbers)
+    contents = {numbers for _, numbers in _numbers(seen)}
+    count = sum(
+        numbers in contents or any(_same_binary(numbers, other) for other in by_id.get(name, ()))
+        for name, numbers in _numbers(sample)
+    )
+    return Overlap(count, BY_RUNS)
+
+
+def _numbers(sample: Sample) -> Iterator[tuple[str, tuple[float, ...]]]:
+    columns = (sample.binaries.eta, sample.binaries.chi1, sample.binaries.chi2, sample.values)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for name, row in zip(sample.ids, rows, strict=True):
+        yield name, tuple(float(f"{number:.10g}") for number in row)
+
+
+def _same_binary(a: Sequence[float], b: Sequence[float]) -> bool:
+    # Near equal masses, either body may be the one that comes out heavier.
+    spins = zip(sorted(a[1:3]), sorted(b[1:3]), strict=True)
+    return abs(a[0] - b[0]) <= _SAME_BINARY * a[0] and all(
+        abs(x - y) <= _SAME_BINARY for x, y in spins
+    )
+
+
+def _by_sources(seen: Sources, sample: Sample, sources: Sources) -> Overlap:
+    """The same file, or any copy of the same public catalog, shares the runs that both use."""
+
+    def same(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+        keys = ("sha256", "citation") if a.get("name") != "paper-outliers" else ("sha256",)
+        return any(a.get(key) and a.get(key) == b.get(key) for key in keys)
+
+    count = sum(
+        min(_n_runs(source), sum(_n_runs(other) for other in seen if same(source, other)))
+        for source in sources
+    )
+    identified = bool(seen) and all(source.get("citation") for source in (*seen, *sources))
+    return Overlap(min(count, len(sample)) if count or identified else None, BY_SOURCES)
+
+
+def _by_ids(sets: Sequence[str], sample: Sample) -> Overlap:
+    count = sum(any(_EARLY_RUNS[key].fullmatch(name) for key in sets) for name in sample.ids)
+    identified = all(_KNOWN_ID.match(name) for name in sample.ids)
+    return Overlap(count if count or identified else None, BY_IDS)
+
+
+def _n_runs(source: Mapping[str, Any]) -> int:
+    count = source.get("n_runs")
+    return count if isinstance(count, int) else 0

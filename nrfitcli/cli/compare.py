@@ -1,0 +1,64 @@
+"""``nrfit compare``: the paper's comparison tables, on any catalog."""
+
+from __future__ import annotations
+
+import click
+
+from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
+from nrfitcli.cli.options import FILE, format_option, output_option, quantity_option, write_json
+from nrfitcli.errors import InputError
+from nrfitcli.files.output import STANDARD_STREAM, write_text
+
+
+@click.command("compare")
+@catalog_options
+@click.option(
+    "--model",
+    "names",
+    type=FILE,
+    multiple=True,
+    metavar="MODEL",
+    help="A fit file or a built-in name. Repeats.  [default: every built-in model]",
+)
+@click.option(
+    "--refit",
+    is_flag=True,
+    help="Also refit PhenomD, HBR2016 and each unrefined hierarchical fit to these runs.",
+)
+@quantity_option
+@format_option("table", "json", "csv")
+@output_option()
+def command(
+    catalog: CatalogRequest,
+    names: tuple[str, ...],
+    refit: bool,
+    quantities: tuple[str, ...],
+    form: str,
+    output: str,
+) -> None:
+    """Score models on a catalog, and say how many of its runs each was calibrated to.
+
+    Your fit files are shown beside every built-in model. If you name a built-in model too,
+    only the models that you name are shown.
+
+    \b
+    Examples:
+      nrfit compare -c sxs --refit
+      nrfit compare -c paper-bam --model fit.json
+    """
+    from nrfitcli.assess.compare import compare, line_up
+    from nrfitcli.present.compare import comparison_csv, comparison_json, show_comparisons
+    from nrfitcli.present.console import show
+
+    if STANDARD_STREAM in names and STANDARD_STREAM in catalog.sources:
+        raise InputError("Standard input can hold the model or the catalog, not both.")
+    models, wanted = line_up(names, quantities)
+    loaded = catalog.load(wanted)
+    sources = [source.to_json() for source in loaded.sources]
+    tables = [compare(models, quantity, loaded.runs, sources, refit=refit) for quantity in wanted]
+    if form == "json":
+        write_json(output, comparison_json(tables, sources))
+    elif form == "csv":
+        write_text(output, comparison_csv(tables, sources))
+    else:
+        show(show_comparisons(tables, sources), output)
