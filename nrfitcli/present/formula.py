@@ -30,6 +30,8 @@ class Notation:
     name: Callable[[str], str]
     power: Callable[[str, int], str]
     times: str = "{} {}"
+    times_number: str | None = None
+    """Takes the place of `times` before a number, which would else run into the first factor."""
     over: str = "{} / {}"
     sqrt: str = "sqrt({})"
     cbrt: str = "cbrt({})"
@@ -42,6 +44,7 @@ TEXT = Notation(
     number=lambda value: f"{value:.6g}",
     name=lambda name: _SYMBOLS.get(name, name),
     power=lambda base, power: base + str(power).translate(_SUPERSCRIPTS),
+    times_number="{} · {}",
 )
 
 
@@ -76,7 +79,8 @@ class _Writer(NamedTuple):
     def node(self, node: Expr, args: Sequence[_Piece]) -> _Piece:
         match node.op:
             case "const":
-                return _Piece(self.notation.number(node.value), _PRODUCT)
+                text = self.notation.number(node.value)
+                return _Piece(text, _ATOM if text.replace(".", "").isdigit() else _PRODUCT)
             case "add":
                 return self._add(*args)
             case "sub":
@@ -101,7 +105,8 @@ class _Writer(NamedTuple):
 
     def _times(self, left: _Piece, right: _Piece) -> _Piece:
         first, second = self._operand(left, _PRODUCT, leading=True), self._operand(right, _PRODUCT)
-        return _Piece(self.notation.times.format(first, second), _PRODUCT)
+        template = (second[0].isdigit() and self.notation.times_number) or self.notation.times
+        return _Piece(template.format(first, second), _PRODUCT)
 
     def _over(self, above: _Piece, below: _Piece) -> _Piece:
         if self.notation.stacked:
