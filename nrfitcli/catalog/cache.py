@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from nrfitcli._version import __version__
-from nrfitcli.catalog.record import Reading, Record, Wanted
+from nrfitcli.catalog.record import CARRIED, Reading, Record, Wanted
 from nrfitcli.errors import InputError
 from nrfitcli.files.input import read_bytes
 from nrfitcli.files.output import open_output
@@ -44,7 +44,8 @@ def store(name: str, data: bytes) -> None:
 
 def cached_reading(sha256: str, wanted: Wanted, read: Callable[[], Reading]) -> Reading:
     """Return the reading of the file with this hash, calling `read` only if none is kept."""
-    request = [sha256, sorted(wanted.columns), sorted(wanted.renamed.items()), _readers_version()]
+    further = sorted(set(wanted.columns) - set(CARRIED))
+    request = [sha256, further, sorted(wanted.renamed.items()), _readers_version()]
     name = f"runs-{hashlib.sha256(json.dumps(request).encode()).hexdigest()[:32]}.json"
     digest, _, body = (fetch(name) or b"").partition(b"\n")
     if digest == _digest(name, body):

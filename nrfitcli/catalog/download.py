@@ -108,7 +108,7 @@ def _sxs_caches() -> list[Path]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             folders = [Path(utilities.sxs_directory("cache"))]
-    except (OSError, ValueError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(
             f"Cannot find the cache of the sxs package ({error}). "
             "Mend its config.json, or pass the catalog with -c FILE."

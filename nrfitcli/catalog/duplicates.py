@@ -22,41 +22,44 @@ class Register:
 
     clashes: list[str] = field(default_factory=list)
     """The ids that two sources use for different binaries."""
-    _earlier: dict[str, tuple[str, Record]] = field(default_factory=dict)
-    _contents: dict[tuple[object, ...], str] = field(default_factory=dict)
-    _current: list[Record] = field(default_factory=list)
+    _by_name: dict[str, tuple[str, Record]] = field(default_factory=dict)
+    _by_content: dict[tuple[object, ...], str] = field(default_factory=dict)
+    _current: dict[tuple[tuple[object, ...], str], Record] = field(default_factory=dict)
 
-    def verdict(self, run: Record, source: str) -> Verdict | None:
+    def verdict(self, run: Record) -> Verdict | None:
         """Return where a run has been seen before, or else accept it."""
         content = _content(run)
-        if content in self._contents:
-            return DUPLICATE, f"also in {self._contents[content]}"
-        for name in (run.id, run.alias):
-            other_source, other = self._earlier.get(name, ("", None))
-            if other is None or run.local_id or other.local_id:
+        if source := self._by_content.get(content) or self._source_by_name(run):
+            return DUPLICATE, f"also in {source}"
+        first = self._current.setdefault((content, repr(run.weighting)), run)
+        return None if first is run else (DUPLICATE, f"repeats {first.place or 'another entry'}")
+
+    def finish(self, source: str) -> None:
+        """Note that all the runs of `source` have been seen."""
+        for (content, _), run in self._current.items():
+            self._by_content[content] = source
+            if run.alias:
+                self._by_name.setdefault(run.alias, (source, run))
+            if not run.local_id:
+                self._by_name[run.id] = source, run
+        self._current = {}
+
+    def _source_by_name(self, run: Record) -> str:
+        """Return the earlier source with this id, or with this binary under an alias."""
+        for name in () if run.local_id else (run.id, run.alias):
+            source, other = self._by_name.get(name, ("", None))
+            if other is None:
                 continue
             if run.id == other.id and not _same_binary(run, other):
                 self.clashes.append(run.id)
             if run.id == other.id or (name in (run.id, other.id) and _same_binary(run, other)):
-                return DUPLICATE, f"also in {other_source}"
-        self._contents[content] = source
-        self._current.append(run)
-        return None
-
-    def finish(self, source: str) -> None:
-        """Note that all the runs of `source` have been seen."""
-        for run in self._current:
-            if run.alias:
-                self._earlier.setdefault(run.alias, (source, run))
-            self._earlier[run.id] = source, run
-        self._current = []
+                return source
+        return ""
 
 
 def _content(run: Record) -> tuple[object, ...]:
     values = (x for _, x in sorted(run.values.items()) if not math.isnan(x))
-    # Rows with ids of their own may differ in weight alone, and then neither can be chosen.
-    weights = "" if run.local_id else repr(run.weighting)
-    return run.id, run.code, round(run.q, 9), run.chi1, run.chi2, *values, weights
+    return run.id, run.code, round(run.q, 9), run.chi1, run.chi2, *values
 
 
 def _same_binary(one: Record, other: Record) -> bool:

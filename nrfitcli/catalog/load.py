@@ -145,8 +145,8 @@ def _check_names(opened: Sequence[Opened], rules: Rules) -> None:
     for ours, theirs in rules.wanted.renamed.items():
         if not any(ours in source.reading.renamed for source in opened):
             raise InputError(f"--column {ours}={theirs}: no table given has a column {theirs!r}.")
-    records = (record for source in opened for record in source.reading.records)
-    if unknown := sorted(rules.cuts.exclude.difference(*({r.id, r.alias} for r in records))):
+    names = (name for s in opened for run in s.reading.records for name in (run.id, run.alias))
+    if unknown := sorted(rules.cuts.exclude.difference(names)):
         rest = f" and {len(unknown) - 5} more" if len(unknown) > 5 else ""
         warn(f"No run to exclude has the id {', '.join(unknown[:5])}{rest}.")
 

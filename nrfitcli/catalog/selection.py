@@ -65,7 +65,7 @@ def select(opened: Opened, rules: Rules, register: Register) -> Selection:
             rules.cuts.verdict(record)
             or value_verdict(record, bounds)
             or _weight_verdict(run, needed)
-            or register.verdict(run, name)
+            or register.verdict(run)
         )
         if verdict:
             detail = ", ".join(filter(None, (record.place, verdict[1])))

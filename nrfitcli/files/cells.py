@@ -12,8 +12,10 @@ MISSING = frozenset(
 )
 """The spellings of a missing value, in lower case."""
 
-_FORMULA_STARTS = tuple("=+-@#'\t\r")
+_FORMULA_STARTS = tuple("=+-@#`'\t\r")
 _GREEK = str.maketrans({"χ": "chi", "η": "eta", "ν": "nu", "σ": "sigma"})
+# Typeset and full-width signs, and the exponent of Fortran. That of Mathematica is *^.
+_NUMERALS = str.maketrans("−–－．d", "---.e")
 _MASS_UNIT = re.compile(r"[(\[](m|msun|msol|m☉|m⊙|modot|1|)[)\]]$")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 
@@ -35,8 +37,7 @@ def parse_number(text: str, decimal_comma: bool = False) -> float:
         text = text.lower()
     if text in MISSING:
         return math.nan
-    # A typeset minus sign, and the exponents of Fortran and Mathematica.
-    return float(text.replace("−", "-").replace("d", "e").replace("*^", "e"))
+    return float(text.translate(_NUMERALS).replace("*^", "e"))
 
 
 def is_number(text: str, decimal_comma: bool = False) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import is_number, quoted
-from nrfitcli.files.limits import HEAD_BYTES, MAX_HEADER_LINE
+from nrfitcli.files.limits import HEAD_BYTES, MAX_COLUMNS, MAX_HEADER_LINE
 
 SPACES = " "
 """The delimiter that stands for any run of white space."""
@@ -19,7 +19,7 @@ DELIMITERS = ("\t", ";", "|", ",", SPACES)
 
 _SAMPLE_ROWS = 100
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-_FILLER = re.compile(r'\s*("?#(?!N/A)|```|[\s,;|+:="-]*$)')
+_FILLER = re.compile(r'\s*+("?#(?!N/A)|```|[\s,;|+:="-]*+$)')
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def sniff(head: str, name: str, is_column: Callable[[str], bool]) -> Dialect:
     which may stand behind ``#``, from the titles and comments around it.
     """
     lines = head[:HEAD_BYTES].split("\n")
-    if len(head) >= HEAD_BYTES:
+    if len(head) >= HEAD_BYTES and len(lines) > 1:
         lines.pop()  # it may be cut short
     headers, start = _headers_above_data(lines, is_column, least_known=2)
     if not headers:
@@ -66,6 +66,8 @@ def sniff(head: str, name: str, is_column: Callable[[str], bool]) -> Dialect:
 
     # numpy.savetxt writes its header as given, whatever the delimiter of the rows.
     header, delimiter = max(((h, mark) for h in headers for mark in DELIMITERS), key=merit)
+    if len(header.columns) > MAX_COLUMNS:
+        raise InputError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns.")
     return Dialect(delimiter, _has_decimal_commas(rows[delimiter]), header.columns, header.line)
 
 
@@ -128,7 +130,7 @@ def _has_decimal_commas(rows: Sequence[Sequence[str]]) -> bool:
 
 def _no_header(lines: Sequence[str], name: str) -> InputError:
     first = next((line.strip() for line in lines if line.strip()), "")
-    if not first and len(lines) > 0:
+    if not first and len(lines) <= MAX_HEADER_LINE:
         return InputError(f"{name} is empty.")
     return InputError(
         f"{name} is not a table with a header: it starts with {quoted(first)}. "

@@ -18,3 +18,8 @@ HEAD_BYTES = MEBIBYTE
 """The start of a table, in which its header and first row must lie."""
 
 MAX_HEADER_LINE = 1000
+
+MAX_COLUMNS = 10_000
+
+MAX_RUNS = 1_000_000
+"""In one catalog file. The largest public catalog has about 4,000."""

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import os
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import BinaryIO
 
 from nrfitcli.errors import InputError
@@ -23,8 +24,9 @@ def open_output(target: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     name = os.fspath(target)
     if name == STANDARD_STREAM:
         sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        with _standard_output() as stream:
+            yield stream
+            stream.flush()
         return
     require_writable(name)
     try:
@@ -54,6 +56,13 @@ def require_writable(target: str) -> None:
         raise InputError(f"Cannot write {target}: the folder {folder} does not exist.")
     if not os.access(target if os.path.exists(target) else folder, os.W_OK):
         raise InputError(f"Cannot write {target}: permission denied.")
+
+
+def _standard_output() -> AbstractContextManager[BinaryIO]:
+    # Under PYTHONUNBUFFERED the stream is raw, and a full disk would cut a write short silently.
+    if isinstance(sys.stdout.buffer, io.FileIO):
+        return open(sys.stdout.fileno(), "wb", closefd=False)
+    return nullcontext(sys.stdout.buffer)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ _SPELLINGS: dict[str, tuple[str, ...]] = {
     "q": ("q", "m1/m2", "massratio"),
     "eta": ("eta", "nu symmetricmassratio"),
     **{f"m{i}": (f"m{i}", f"mass{i}") for i in "12"},
-    "total_mass": ("totalmass", "mtot mtotal"),
+    "total_mass": ("totalmass", "mtot mtotal m"),
     **{
         f"chi{i}": (
             f"chi{i}z",

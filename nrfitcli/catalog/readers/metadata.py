@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from nrfitcli.catalog.readers.physical import ratio
 from nrfitcli.catalog.readers.sheet import Entry, Sheet
 from nrfitcli.catalog.record import CARRIED, Reading, Record, Wanted
 from nrfitcli.files.cells import column_key
@@ -43,6 +44,14 @@ def read_metadata(
             record = replace(record, values={**record.values, **values})
         records.append(record)
     return Reading(format_name, best_resolutions(records), sorted(notes), list(renamed))
+
+
+def masses(entry: Entry, epoch: str, ratio_key: str) -> tuple[float, float]:
+    """Return m1 and m2. Where only their ratio is given, they sum to 1."""
+    if f"{epoch}mass1" in entry.fields:
+        return entry.number(f"{epoch}mass1"), entry.number(f"{epoch}mass2")
+    q = entry.number(epoch + ratio_key)
+    return ratio(q, 1 + q), ratio(1, 1 + q)
 
 
 def best_resolutions(records: Iterable[Record]) -> list[Record]:

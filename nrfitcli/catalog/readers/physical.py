@@ -6,8 +6,9 @@ import math
 
 from nrfitcli.catalog.readers.sheet import Entry, Vector
 from nrfitcli.catalog.record import SXS
+from nrfitcli.files.cells import MISSING
 
-_TRUE = frozenset({"true", "yes", "y", "t", "1", "1.0", "deprecated"})
+_UNSET = MISSING | {"false", "f", "no", "n", "0", "0.0"}
 
 
 def ratio(numerator: float, mass: float) -> float:
@@ -40,5 +41,5 @@ def eccentricity(entry: Entry, key: str, code: str) -> tuple[float, str]:
 
 
 def is_true(entry: Entry, key: str | None) -> bool:
-    """Return whether a field is a flag that is set."""
-    return entry.text(key).lower() in _TRUE
+    """Return whether a field is a flag that may be set: only a plain no is trusted."""
+    return entry.text(key).lower() not in _UNSET

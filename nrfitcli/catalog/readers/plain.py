@@ -40,8 +40,6 @@ def read_as_written(sheet: Sheet, wanted: Wanted) -> Reading:
         numbers = _numbers(entry, columns, optional, sheet.name)
         masses = {name: numbers[name] for name in mass_columns}
         records.append(_record(entry, columns.keys, numbers, masses, wanted))
-    if not records:
-        raise InputError(f"{sheet.name} has a header, but no rows.")
     notes = list(columns.notes)
     ratios = [record.q for record in records if record.q > 0]
     if mass_columns == ("q",) and ratios and min(ratios) < 1 and max(ratios) <= 1:

@@ -8,7 +8,7 @@ from collections.abc import Set
 
 from nrfitcli.catalog.cuts import MAX_IN_PLANE_SPIN, default_max_eccentricity
 from nrfitcli.catalog.readers import physical
-from nrfitcli.catalog.readers.metadata import read_metadata
+from nrfitcli.catalog.readers.metadata import masses, read_metadata
 from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
 from nrfitcli.catalog.record import RIT, Reading, Record, Wanted
 
@@ -36,7 +36,7 @@ def read(sheet: Sheet, wanted: Wanted) -> Reading:
 
 
 def _record(entry: Entry, epoch: str) -> Record:
-    m1, m2 = entry.number(f"{epoch}mass1"), entry.number(f"{epoch}mass2")
+    m1, m2 = masses(entry, epoch, "massratio1over2")
     spin1, spin2 = (entry.vector(_EPOCHS[epoch][0][:-1] + body) for body in "12")
     name = next(filter(None, [entry.label, *map(entry.text, _NAMES)]), "")
     eccentricity, eccentricity_text = _eccentricity(entry, name)

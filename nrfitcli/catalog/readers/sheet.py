@@ -8,21 +8,22 @@ from __future__ import annotations
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from nrfitcli.errors import InputError
-from nrfitcli.files.cells import column_key, parse_number, unescape_label
-from nrfitcli.files.dialect import sniff
+from nrfitcli.files.cells import column_key, parse_number, quoted, unescape_label
+from nrfitcli.files.dialect import Dialect, sniff
 from nrfitcli.files.json_input import parse_json
-from nrfitcli.files.limits import HEAD_BYTES
+from nrfitcli.files.limits import HEAD_BYTES, MAX_RUNS
 from nrfitcli.files.rows import read_rows
 
 Vector = tuple[float, float, float]
 
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 _ASSIGNMENT = re.compile(r"^[ \t]*([A-Za-z][\w-]{0,99})[ \t]*=(.*)$", re.MULTILINE)
+_LATE_JSON = re.compile(r'\s*+((?://|#|```).*+)\s*+(\{\s*+"|\[\s*+\{)')
 _AXES = "xyz"
 
 
@@ -102,23 +103,36 @@ def read_sheet(text: str, name: str, is_column: Callable[[str], bool]) -> Sheet:
     if _JSON_START.match(text):
         return _from_json(parse_json(text, name, allow_nan=True), name)
     head = text[:HEAD_BYTES]
+    if stray := _LATE_JSON.match(head):
+        raise InputError(f"{name} has {quoted(stray[1])} before its JSON. Remove that line.")
     assignments = _ASSIGNMENT.findall(head)
     lines = sum(1 for line in head.split("\n") if line.strip()[:1] not in ("", "#"))
     if len(assignments) > max(3, lines / 2):
         return _from_assignments(_ASSIGNMENT.findall(text), name)
     dialect = sniff(head, name, is_column)
-    keys = [column_key(column) for column in dialect.columns]
-    entries = (
-        Entry(dict(zip(keys, cells, strict=True)), f"line {number}", "", dialect.decimal_comma)
-        for number, cells in read_rows(io.StringIO(text), dialect, name)
-    )
-    return Sheet(name, dialect.columns, entries)
+    if text.count("\n") > MAX_RUNS + dialect.header_line:
+        raise _too_many(name)
+    return Sheet(name, dialect.columns, _table_entries(text, dialect, name))
 
 
 def clean_label(text: str) -> str:
     """Return a name on one line, with any control character spelled out."""
     text = " ".join(unescape_label(text).split())
     return text if text.isprintable() else repr(text)[1:-1]
+
+
+def _table_entries(text: str, dialect: Dialect, name: str) -> Iterator[Entry]:
+    keys = [column_key(column) for column in dialect.columns]
+    number = 0
+    for number, cells in read_rows(io.StringIO(text), dialect, name):
+        fields = dict(zip(keys, cells, strict=True))
+        yield Entry(fields, f"line {number}", decimal_comma=dialect.decimal_comma)
+    if not number:
+        raise InputError(f"{name} has a header, but no rows.")
+
+
+def _too_many(name: str) -> InputError:
+    return InputError(f"{name} is longer than the limit of {MAX_RUNS:,} runs. Split it.")
 
 
 def _from_assignments(assignments: list[tuple[str, str]], name: str) -> Sheet:
@@ -139,6 +153,8 @@ def _from_json(document: Any, name: str) -> Sheet:
         raise InputError(f"{name} is a fit file, not a catalog. Give the file of runs to -c.")
     if isinstance(document, dict) and isinstance(document.get("simulations"), dict | list):
         document = document["simulations"]
+    if len(document) > MAX_RUNS:
+        raise _too_many(name)
     if isinstance(document, list):
         runs = [("", f"entry {number}", run) for number, run in enumerate(document, start=1)]
     elif 2 * sum(isinstance(value, dict) for value in document.values()) >= len(document):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Set
 
 from nrfitcli.catalog.readers import physical
-from nrfitcli.catalog.readers.metadata import read_metadata
+from nrfitcli.catalog.readers.metadata import masses, read_metadata
 from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
 from nrfitcli.catalog.record import SXS, Reading, Record, Wanted
 
@@ -27,7 +27,8 @@ HEADER_KEYS = _SPINS | _MARKS
 
 def recognises(keys: Set[str]) -> bool:
     """Return whether these are the field names of SXS metadata."""
-    return bool(keys & _SPINS and keys & (_MARKS | {"remnantspin", "remnantspinz"}))
+    oldest = "relaxedmass1" in keys and keys & {"remnantspin", "remnantspinz"}
+    return bool(keys & _SPINS and (keys & _MARKS or oldest))
 
 
 def read(sheet: Sheet, wanted: Wanted) -> Reading:
@@ -36,10 +37,7 @@ def read(sheet: Sheet, wanted: Wanted) -> Reading:
 
 
 def _record(entry: Entry, epoch: str) -> Record:
-    m1, m2 = entry.number(f"{epoch}mass1"), entry.number(f"{epoch}mass2")
-    q, total = physical.ratio(m1, m2), m1 + m2
-    if f"{epoch}mass1" not in entry.fields:
-        q, total = entry.number(f"{epoch}massratio"), 1.0
+    m1, m2 = masses(entry, epoch, "massratio")
     spin1, spin2 = _spin(entry, epoch, "1", m1), _spin(entry, epoch, "2", m2)
     final_mass = entry.number("remnantmass")
     eccentricity, eccentricity_text = _eccentricity(entry)
@@ -49,12 +47,12 @@ def _record(entry: Entry, epoch: str) -> Record:
         id=name or entry.place or "unnamed",
         local_id=not name,
         code=SXS,
-        q=q,
+        q=physical.ratio(m1, m2),
         chi1=spin1[2],
         chi2=spin2[2],
         values={
             "final_spin": _spin(entry, "remnant", "", final_mass)[2],
-            "radiated_energy": physical.radiated_energy(final_mass, total),
+            "radiated_energy": physical.radiated_energy(final_mass, m1 + m2),
         },
         in_plane=_in_plane(entry, epoch, spin1, spin2),
         eccentricity=eccentricity,
