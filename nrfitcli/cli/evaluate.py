@@ -2,81 +2,134 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Mapping
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from nrfitcli.cli.options import (
     DEFAULT_MODEL,
     FILE,
-    format_option,
     output_option,
     quantity_option,
+    stack,
     write_json,
 )
-from nrfitcli.files.output import write_text
+from nrfitcli.files.output import STANDARD_STREAM, write_text
+
+_OF_ONE_BINARY = ("q", "m1", "m2", "chi1", "chi2")
+_OF_A_FILE = ("label", "column", "prefix", "blank_invalid", "summary")
+
+_SUFFIXES = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".pq": "parquet"}
+_NOT_WRITTEN = (".h5", ".hdf5", ".hdf", ".xlsx", ".npy", ".npz", ".bz2", ".xz", ".zip")
 
 
-class _Spin(click.ParamType):
-    """A number, or a vector of three."""
+def _spin(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+    if text is None:
+        return None
+    try:
+        parts = tuple(map(float, text.strip("()[] ").split(",")))
+    except ValueError:
+        parts = ()
+    if len(parts) not in (1, 3):
+        raise click.BadParameter(f"{text!r} is not a number, or a vector such as 0.3,0,0.4.")
+    return parts
 
-    name = "Z|X,Y,Z"
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            parts = tuple(map(float, value.strip("()[] ").split(",")))
-        except ValueError:
-            parts = ()
-        if len(parts) not in (1, 3):
-            self.fail(f"{value!r} is not a number such as 0.5, or a vector such as 0.3,0,0.4.")
-        return parts
+_binary_options = stack(
+    click.option("--q", type=float, metavar="NUMBER", help="The mass ratio m1/m2; any above 0."),
+    click.option("--m1", type=float, metavar="NUMBER", help="The mass of body 1, in any unit."),
+    click.option("--m2", type=float, metavar="NUMBER", help="The mass of body 2."),
+    click.option(
+        "--chi1",
+        metavar="Z|X,Y,Z",
+        callback=_spin,
+        help="The spin of body 1, with z along the orbital angular momentum.",
+    ),
+    click.option("--chi2", metavar="Z|X,Y,Z", callback=_spin, help="The spin of body 2."),
+)
+
+_model_options = stack(
+    click.option(
+        "--model",
+        type=FILE,
+        metavar="MODEL",
+        default=DEFAULT_MODEL,
+        show_default=True,
+        help="A fit file, - or a name from `nrfit models`.",
+    ),
+    quantity_option,
+    click.option(
+        "--interval", type=float, metavar="LEVEL", help="Add the prediction interval, such as 0.9."
+    ),
+    click.option("--confidence", is_flag=True, help="Make that the narrower confidence interval."),
+)
+
+_file_options = stack(
+    click.option("--input", type=FILE, metavar="FILE", help="A table, Parquet, HDF5 or -."),
+    click.option("--label", metavar="NAME", help="The analysis to read from a PESummary file."),
+    click.option(
+        "--column",
+        multiple=True,
+        metavar="COLUMN=NAME",
+        help="What the file calls a column, as in chi1=spin. Repeats.",
+    ),
+    click.option("--prefix", default="", help="Start the names of the new columns with this."),
+    click.option("--blank-invalid", is_flag=True, help="Write blanks for a bad row, and go on."),
+    click.option(
+        "--summary",
+        is_flag=True,
+        help="Print the median and 90% range of each output. Rows are written only with -o.",
+    ),
+)
 
 
 @click.command("evaluate")
-@click.option("--q", type=float, metavar="NUMBER", help="The mass ratio m1/m2, above or below 1.")
-@click.option("--m1", type=float, metavar="NUMBER", help="The mass of body 1, in any unit.")
-@click.option("--m2", type=float, metavar="NUMBER", help="The mass of body 2, in the same unit.")
-@click.option("--chi1", type=_Spin(), help="The spin of body 1; z is along the orbit's axis.")
-@click.option("--chi2", type=_Spin(), help="The spin of body 2.")
+@_binary_options
+@_model_options
+@_file_options
 @click.option(
-    "--model",
-    type=FILE,
-    metavar="MODEL",
-    default=DEFAULT_MODEL,
-    show_default=True,
-    help="A fit file, - or a name from `nrfit models`.",
+    "--format",
+    "form",
+    type=click.Choice(["table", "json", "csv"]),
+    help="The form of the result.  [default: by the suffix of -o, which may be .parquet with "
+    "--input; else table, or csv with --input]",
 )
-@quantity_option
-@click.option(
-    "--interval", type=float, metavar="LEVEL", help="Add the prediction interval, such as 0.9."
-)
-@click.option("--confidence", is_flag=True, help="Make that the narrower confidence interval.")
-@format_option("table", "json", "csv")
 @output_option()
-def command(
-    model: str,
-    quantities: tuple[str, ...],
-    interval: float | None,
-    confidence: bool,
-    form: str,
-    output: str,
-    **given: Any,
-) -> None:
+def command(**flags: Any) -> None:
     """Predict the remnant of one binary, or of a file of them.
 
-    Give --q, or --m1 and --m2, and both dimensionless spins. The final mass and the radiated
+    Give --q, or --m1 and --m2, and both dimensionless spins. Or give --input, whose columns
+    may be q, chi1 and chi2, or those of bilby or PESummary. The final mass and the radiated
     energy are in the units of the masses, or else in units of m1 + m2.
 
     \b
     Examples:
       nrfit evaluate --q 4 --chi1 0.5 --chi2 -0.3 --interval 0.9
       nrfit evaluate --m1 36 --m2 29 --chi1 0.3,0,0.4 --chi2 0 --format json
+      nrfit evaluate --input samples.csv -o remnants.csv --summary
     """
+    if flags["input"] is None:
+        _refuse(_OF_A_FILE, "goes with --input")
+        _evaluate_one(flags)
+    else:
+        _refuse(_OF_ONE_BINARY, "is for one binary. With --input, it is a column of the file")
+        _evaluate_file(flags)
+
+
+def _evaluate_one(flags: Mapping[str, Any]) -> None:
     from nrfitcli.model.builtin import load_predictor
     from nrfitcli.samples.single import Binary, evaluate_one
 
-    binary = Binary(_masses(given), given["chi1"], given["chi2"])
-    record = evaluate_one(load_predictor(model).narrowed(quantities), binary, interval, confidence)
+    binary = Binary(_masses(flags), flags["chi1"], flags["chi2"])
+    output, interval, confidence = flags["output"], flags["interval"], flags["confidence"]
+    form = flags["form"] or _form_by_suffix(output) or "table"
+    if form == "parquet" or output.lower().endswith(".gz"):
+        raise click.UsageError(f"One binary is written as a table, JSON or CSV, not as {output}.")
+    predictor = load_predictor(flags["model"]).narrowed(flags["quantities"])
+    record = evaluate_one(predictor, binary, interval, confidence)
     if form == "json":
         write_json(output, record)
     elif form == "csv":
@@ -89,11 +142,49 @@ def command(
         write_text(output, prediction_text(binary, record, interval, confidence))
 
 
-def _masses(given: dict[str, Any]) -> dict[str, float]:
+def _evaluate_file(flags: Mapping[str, Any]) -> None:
+    from nrfitcli.cli.catalog_options import _parse_columns
+    from nrfitcli.cli.evaluate_input import Destination, evaluate_file
+    from nrfitcli.model.builtin import load_predictor
+    from nrfitcli.samples.evaluation import Request
+
+    if flags["input"] == flags["model"] == STANDARD_STREAM:
+        raise click.UsageError("Only one of --input and --model can be standard input.")
+    renamed = _parse_columns(
+        click.get_current_context(), click.Option(["--column"]), flags["column"]
+    )
+    form, summary_form = flags["form"], "table" if flags["summary"] else None
+    rows = flags["output"] if _given("output") or not summary_form else None
+    if summary_form and rows != STANDARD_STREAM:  # --format is for what standard output gets
+        form, summary_form = None, form or summary_form
+    form = form or _form_by_suffix(flags["output"]) or "csv"
+    predictor = load_predictor(flags["model"]).narrowed(flags["quantities"])
+    request = Request(predictor, flags["interval"], flags["confidence"], flags["blank_invalid"])
+    destination = Destination(rows, form, summary_form, flags["prefix"])
+    evaluate_file(flags["input"], flags["label"], renamed, request, destination)
+
+
+def _masses(flags: Mapping[str, Any]) -> dict[str, float]:
     """Return the masses of one binary, if the flags describe the whole of it."""
-    masses = {name: given[name] for name in ("q", "m1", "m2") if given[name] is not None}
+    masses = {name: flags[name] for name in ("q", "m1", "m2") if flags[name] is not None}
     if list(masses) not in (["q"], ["m1", "m2"]):
-        raise click.UsageError("Give either --q, or both --m1 and --m2.")
-    if missing := [f"--{name}" for name in ("chi1", "chi2") if given[name] is None]:
+        raise click.UsageError("Give either --q, or both --m1 and --m2, or --input.")
+    if missing := [f"--{name}" for name in ("chi1", "chi2") if flags[name] is None]:
         raise click.UsageError(f"Give {' and '.join(missing)}; 0 is a body without spin.")
     return masses
+
+
+def _form_by_suffix(output: str) -> str | None:
+    suffix = os.path.splitext(output.lower().removesuffix(".gz"))[1]
+    if suffix in _NOT_WRITTEN:
+        raise click.UsageError(f"nrfit does not write {suffix} files. Use .csv, .json or .parquet.")
+    return _SUFFIXES.get(suffix)
+
+
+def _given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
+
+
+def _refuse(names: tuple[str, ...], reason: str) -> None:
+    for name in filter(_given, names):
+        raise click.UsageError(f"--{name.replace('_', '-')} {reason}.")

@@ -10,9 +10,7 @@ from nrfitcli.model.predictor import Predictor
 Cell = str | bool | int | float
 
 BOUNDS = ("_lower", "_upper")
-_MASS_KEYS = frozenset(
-    name + bound for name in ("final_mass", "radiated_energy") for bound in ("", *BOUNDS)
-)
+_MASSES = ("final_mass", "radiated_energy")
 
 
 def about(predictor: Predictor) -> dict[str, Cell]:
@@ -20,9 +18,16 @@ def about(predictor: Predictor) -> dict[str, Cell]:
     return {"model": predictor.name, "synthetic": predictor.synthetic}
 
 
-def in_mass_units(outputs: Mapping[str, Array], total_mass: Array | float) -> dict[str, Array]:
+def in_mass_units(
+    outputs: Mapping[str, Array], total_mass: Array | float, suffix: str = ""
+) -> dict[str, Array]:
     """Return those of `outputs` that are masses, in the units of `total_mass`.
 
     The radiated energy is one, so that it and the final mass add up to m1 + m2.
     """
-    return {key: value * total_mass for key, value in outputs.items() if key in _MASS_KEYS}
+    return {
+        name + suffix + bound: outputs[name + bound] * total_mass
+        for name in _MASSES
+        for bound in ("", *BOUNDS)
+        if name + bound in outputs
+    }

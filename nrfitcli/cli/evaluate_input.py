@@ -1,0 +1,88 @@
+"""``nrfit evaluate --input``: where the rows and the summary go, and in what form."""
+
+from __future__ import annotations
+
+import sys
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+from nrfitcli._types import Progress, no_progress
+from nrfitcli.cli.options import write_json
+from nrfitcli.files.output import STANDARD_STREAM, write_text
+from nrfitcli.samples.columns import find_layout, is_column
+from nrfitcli.samples.evaluation import Request, Result, evaluate_samples
+from nrfitcli.samples.outputs import Cell, about
+from nrfitcli.samples.readers.detect import open_samples
+from nrfitcli.samples.records import records_csv
+from nrfitcli.samples.summary import Spread, Summary
+from nrfitcli.samples.table import SampleTable
+from nrfitcli.samples.writers import write_rows
+
+
+@dataclass(frozen=True)
+class Destination:
+    """What to write."""
+
+    rows: str | None
+    """Where the rows go, if anywhere."""
+    rows_form: str
+    summary_form: str | None
+    """None for no summary."""
+    prefix: str
+
+
+def evaluate_file(
+    source: str, label: str | None, renamed: Mapping[str, str], request: Request, to: Destination
+) -> None:
+    """Evaluate every row of a file or of standard input."""
+    model = about(request.predictor)
+    with open_samples(source, label, is_column) as table:
+        layout = find_layout(table.name, table.columns, renamed)
+        summary = Summary(table)
+        with _progress(to) as progress:
+            results = evaluate_samples(table, layout, request, progress)
+            _write(table, summary.following(results) if to.summary_form else results, model, to)
+    if to.summary_form:
+        _show_summary(model, summary.spreads, to)
+
+
+def _progress(to: Destination) -> AbstractContextManager[Progress]:
+    """Return a bar if it has a terminal to itself. Without one, rich is not imported."""
+    if not sys.stderr.isatty() or (to.rows == STANDARD_STREAM and sys.stdout.isatty()):
+        return nullcontext(no_progress)
+    from nrfitcli.present.console import progress_bar
+
+    return progress_bar()
+
+
+def _write(
+    table: SampleTable, results: Iterator[Result], model: Mapping[str, Cell], to: Destination
+) -> None:
+    if to.rows is None:
+        deque(results, maxlen=0)
+    elif to.rows_form == "table":
+        from nrfitcli.present.console import show
+        from nrfitcli.present.samples import row_tables
+
+        show(row_tables(model, results), to.rows)
+    else:
+        write_rows(to.rows, to.rows_form, table, results, model, to.prefix)
+
+
+def _show_summary(
+    model: Mapping[str, Cell], spreads: Mapping[str, Spread], to: Destination
+) -> None:
+    record = {**model, "rows": next(iter(spreads.values())).rows}
+    for key, spread in spreads.items():
+        record |= {f"{key}_{part}": getattr(spread, part) for part in Spread._fields[1:]}
+    if to.summary_form == "json":
+        write_json(STANDARD_STREAM, record)
+    elif to.summary_form == "csv":
+        write_text(STANDARD_STREAM, records_csv([record]))
+    else:
+        from nrfitcli.present.console import show
+        from nrfitcli.present.samples import summary_table
+
+        show(summary_table(model, spreads), stderr=to.rows == STANDARD_STREAM)

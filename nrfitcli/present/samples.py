@@ -1,0 +1,48 @@
+"""The predictions for a file of samples: their summary, or a short table of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+from rich.console import RenderableType
+
+from nrfitcli.errors import InputError
+from nrfitcli.present.console import number, table
+from nrfitcli.present.prediction import DIGITS, model_line
+from nrfitcli.samples.evaluation import Result
+from nrfitcli.samples.outputs import BOUNDS, Cell
+from nrfitcli.samples.summary import Spread
+
+MAX_ROWS = 1000
+
+
+def summary_table(
+    about: Mapping[str, Cell], spreads: Mapping[str, Spread]
+) -> Iterator[RenderableType]:
+    """Yield the median and 90% range of each output."""
+    rows = next(iter(spreads.values())).rows
+    yield f"{model_line(about)}: median and 90% range over {rows:,} row{'s' * (rows > 1)}\n"
+    cells = [[key, *(number(x, DIGITS) for x in spread[1:])] for key, spread in spreads.items()]
+    yield table(["output", "median", "5%", "95%"], cells)
+
+
+def row_tables(about: Mapping[str, Cell], results: Iterable[Result]) -> list[RenderableType]:
+    """Return each binary with its outputs, in as many tables as 80 columns need."""
+    parts = []
+    for result in results:
+        parts.append({**result.binaries.inputs, **result.outputs})
+        if sum(len(part["q"]) for part in parts) > MAX_ROWS:
+            raise InputError(
+                f"A table shows at most {MAX_ROWS:,} rows. Use --format csv, or --summary."
+            )
+    columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    inputs, outputs = list(columns)[:3], list(columns)[3:]
+    shown: list[RenderableType] = [model_line(about)]
+    for start in range(0, len(outputs), 3):
+        keys = outputs[start : start + 3]
+        titles = [key.rpartition("_")[2] if key.endswith(BOUNDS) else key for key in keys]
+        cells = [[number(x, ".5g") for x in columns[key]] for key in inputs]
+        cells += [[number(x, DIGITS) for x in columns[key]] for key in keys]
+        shown += ["", table([*inputs, *titles], zip(*cells, strict=True), "r")]
+    return shown

@@ -1,0 +1,171 @@
+"""Which columns of a table describe the binaries: a catalog's, or bilby's and PESummary's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from nrfitcli.catalog.readers import columns as catalog
+from nrfitcli.catalog.readers.metadata import REFERENCE_NOTE
+from nrfitcli.catalog.readers.sheet import Sheet
+from nrfitcli.catalog.record import Wanted
+from nrfitcli.errors import InputError, notice, warn
+from nrfitcli.files.cells import column_key, quoted
+
+Group: TypeAlias = Mapping[str, int]
+"""From our name of each of some columns to its position."""
+
+SOURCE = "_source"
+
+_OF_CATALOGS = catalog.spellings(Wanted(()))
+_SPELLINGS: dict[str, tuple[str, ...]] = {
+    **{n: s for n, s in _OF_CATALOGS.items() if n.startswith(("q", "eta", "m1", "m2", "chi"))},
+    "total_mass": _OF_CATALOGS["total_mass"],
+    "mass_ratio": ("massratio",),
+    "chirp_mass": ("chirpmass", "mchirp mc"),
+    **{f"chi{i}_perp": (*_OF_CATALOGS[f"chi{i}_perp"], f"chi{i}inplane") for i in "12"},
+    **{name + i: (name + i,) for name in ("a", "tilt", "cos_tilt") for i in "12"},
+    "phi12": ("phi12",),
+}
+_SPELLINGS |= {
+    name + SOURCE: tuple(" ".join(key + SOURCE for key in r.split()) for r in _SPELLINGS[name])
+    for name in ("m1", "m2", "total_mass", "chirp_mass")
+}
+_KEYS = catalog.HEADER_KEYS | {
+    column_key(key) for ranks in _SPELLINGS.values() for key in " ".join(ranks).split()
+}
+
+# The ways to give each thing, in order of preference.
+_RATIOS = ("m1 m2", "m1_source m2_source", "mass_ratio", "q", "eta")
+_TOTALS = ("m1 m2", "total_mass", "chirp_mass", "m1")
+_SPINS = (
+    *("chi# chi#x chi#y", "a# tilt#", "a# cos_tilt#"),
+    *("chi# chi#x", "chi# chi#y", "chi# chi#_perp", "chi#"),
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that give each part of a binary."""
+
+    ratio: Group
+    totals: Mapping[str, Group]
+    """What gives m1 + m2, by the suffix of the outputs in those units."""
+    spins: tuple[Group, Group]
+    azimuth: Group
+    """``phi12``, if the spins need it and the table has it."""
+
+    @property
+    def used(self) -> Group:
+        """All of the columns."""
+        groups = (self.ratio, *self.totals.values(), *self.spins, self.azimuth)
+        return {name: position for group in groups for name, position in group.items()}
+
+
+def is_column(name: str) -> bool:
+    """Tell whether a cell could be a name in a header."""
+    return column_key(name) in _KEYS
+
+
+def find_layout(name: str, columns: Sequence[str], renamed: Mapping[str, str]) -> Layout:
+    """Choose the columns, and say which. `renamed` has the user's own choices, which win."""
+    finder = _Finder(Sheet(name, tuple(columns), ()), renamed)
+    ratio, totals = _masses(finder)
+    spins = _spin(finder, "1"), _spin(finder, "2")
+    without_direction = any(n.endswith(("_perp", "tilt1", "tilt2")) for s in spins for n in s)
+    layout = Layout(ratio, totals, spins, finder.first(["phi12"]) if without_direction else {})
+    if unused := [ours for ours in renamed if ours not in layout.used]:
+        raise InputError(
+            f"--column {unused[0]}={renamed[unused[0]]} would have no effect: other columns "
+            "take its place, or one that goes with it is missing."
+        )
+    _describe(layout, finder)
+    return layout
+
+
+class _Finder:
+    """Looks columns up by our names, as the catalog's reader does."""
+
+    def __init__(self, sheet: Sheet, renamed: Mapping[str, str]) -> None:
+        self.sheet = sheet
+        self.named = {ours: column_key(theirs) for ours, theirs in renamed.items()}
+        for ours, key in self.named.items():
+            if ours not in _SPELLINGS:
+                raise InputError(f"--column takes one of {', '.join(_SPELLINGS)}; not {ours}.")
+            if key not in sheet.keys:
+                raise self.absent(quoted(renamed[ours]), ours)
+        self._available = sheet.keys - set(self.named.values())
+
+    def first(self, ways: Iterable[str]) -> Group:
+        """Return the first of `ways` that has all its columns, favouring the user's choices."""
+        for way in sorted(ways, key=lambda way: -len(self.named.keys() & set(way.split()))):
+            if all(map(self.key, way.split())):
+                return {name: self._position(self.key(name)) for name in way.split()}
+        return {}
+
+    def key(self, name: str) -> str:
+        """Return the key of a column, which is empty if there is none."""
+        available = self._available - {"massratio"} if name == "q" else self._available
+        found = self.named.get(name)
+        return found or catalog._best_key(self.sheet, available, name, _SPELLINGS[name])
+
+    def absent(self, what: str, ours: str) -> InputError:
+        """Return the error for a missing column."""
+        columns = [quoted(column, 24) for column in self.sheet.columns if column]
+        listed = ", ".join(columns[:15]) + (", ..." if len(columns) > 15 else "")
+        return InputError(
+            f"{self.sheet.name} has no column {what}. Its columns are {listed}. "
+            f"Name it with --column {ours}=NAME."
+        )
+
+    def _position(self, key: str) -> int:
+        return self.sheet.columns.index(catalog._only_spelling(self.sheet, key))
+
+
+def _masses(finder: _Finder) -> tuple[Group, dict[str, Group]]:
+    ratio = finder.first(_RATIOS)
+    if not ratio:
+        raise finder.absent("q (or mass_ratio, eta, or m1 and m2)", "q")
+    if "mass_ratio" in ratio and "mass_ratio" not in finder.named:
+        ratio = {**ratio, **finder.first(["q"])}  # so that every row must agree with both
+    in_source_frame = (" ".join(name + SOURCE for name in way.split()) for way in _TOTALS)
+    frames = filter(None, (finder.first(_TOTALS), finder.first(in_source_frame)))
+    return ratio, dict(zip(("", SOURCE), frames, strict=False))
+
+
+def _spin(finder: _Finder, body: str) -> Group:
+    spin = finder.first(way.replace("#", body) for way in _SPINS)
+    chi = f"chi{body}"
+    if not spin:
+        raise finder.absent(f"{chi} (or spin_{body}z, or a_{body} and tilt_{body})", chi)
+    if chi in spin and chi not in finder.named and finder.sheet.columns[spin[chi]] == f"a_{body}":
+        raise InputError(
+            f"{finder.sheet.name} has the magnitude a_{body}, but no tilt_{body}. If it is the "
+            f"signed, aligned spin, pass --column {chi}=a_{body}."
+        )
+    return spin
+
+
+def _describe(layout: Layout, finder: _Finder) -> None:
+    def spelled(*groups: Group) -> str:
+        *others, last = dict.fromkeys(finder.sheet.columns[i] for g in groups for i in g.values())
+        return f"{', '.join(others)} and {last}" if others else last
+
+    meanings = {"mass_ratio": " (m2/m1)", "q": " (m1/m2)", "eta": " (body 1 the heavier)"}
+    meaning = meanings.get(next(iter(layout.ratio)), "")
+    notice(
+        f"The mass ratio is from {spelled(dict([*layout.ratio.items()][: 1 if meaning else 2]))}"
+        f"{meaning}, and the spins from {spelled(*layout.spins, layout.azimuth)}. "
+        "Spins are taken as they are, not evolved."
+    )
+    for suffix, group in layout.totals.items():
+        keys = f"final_mass{suffix} and radiated_energy{suffix}"
+        notice(f"{keys} are in the units of {spelled(group)}.")
+    if any(finder.key(name).startswith(("reference", "relaxed")) for name in layout.used):
+        notice(f"{finder.sheet.name}: {REFERENCE_NOTE}")
+    if sum(map(len, layout.spins)) == 2 and (hint := finder.first(["chi_p", "tilt1", "tilt2"])):
+        warn(
+            f"The spins are taken as aligned, although there is a column {spelled(hint)}. "
+            "Precession needs the components of both spins, or their magnitudes and angles."
+        )

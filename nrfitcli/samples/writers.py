@@ -1,0 +1,195 @@
+"""Writing the rows of a table with their outputs, as CSV, JSON or Parquet."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from itertools import chain
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from nrfitcli.errors import InputError
+from nrfitcli.files.cells import escape_label, parse_number, quoted
+from nrfitcli.files.output import open_output
+from nrfitcli.samples import arrow
+from nrfitcli.samples.evaluation import Result
+from nrfitcli.samples.outputs import Cell
+from nrfitcli.samples.records import records_csv
+from nrfitcli.samples.table import SampleTable
+
+# Digits that a double would not give back, as in the names 0007 and 12345678901234567890.
+_DIGITS_AS_NAME = re.compile(r"[+-]?(0\d+|\d{16,})")
+
+
+class _Rows(NamedTuple):
+    """All that a writer needs."""
+
+    table: SampleTable
+    names: Sequence[str]
+    """Those of the input, then of the outputs, then of `constants`."""
+    results: Iterable[Result]
+    constants: Mapping[str, Cell]
+
+
+def write_rows(
+    output: str,
+    form: str,
+    table: SampleTable,
+    results: Iterator[Result],
+    constants: Mapping[str, Cell],
+    prefix: str = "",
+) -> None:
+    """Write the input's columns, then the outputs and `constants` with `prefix` to their names."""
+    first = next(results)
+    added = [prefix + name for name in (*first.outputs, *constants)]
+    if taken := [name for name in added if name in table.columns]:
+        raise InputError(
+            f"{table.name} already has {', '.join(taken)}, and no column is overwritten. "
+            f"Give the new columns other names, as with --prefix {prefix}nrfit_."
+        )
+    rows = _Rows(table, [*table.columns, *added], chain([first], results), constants)
+    with ExitStack() as stack:
+        stream = stack.enter_context(open_output(output))
+        if output.lower().endswith(".gz"):
+            packer = gzip.GzipFile("", "wb", compresslevel=1, fileobj=stream, mtime=0)
+            stream = stack.enter_context(packer)  # type: ignore[assignment]
+        _WRITERS[form](stream, rows)
+
+
+def _write_csv(stream: BinaryIO, rows: _Rows) -> None:
+    stream.write((",".join(map(_csv_cell, rows.names)) + "\n").encode(errors="replace"))
+    ending = arrow.text_scalar(records_csv([rows.constants]).partition("\n")[2])
+    for result in rows.results:
+        cells = [_csv_column(column) for column in result.batch.cells]
+        cells += [arrow.from_floats(v).cast(pa.string()) for v in result.outputs.values()]
+        stream.write(_joined([*cells, ending], ",", null=""))
+
+
+def _csv_column(column: pa.Array) -> pa.Array:
+    text = _as_text(column)
+    if _holds_numbers(column) or arrow.plain_floats(text) is not None:
+        return text
+    return arrow.map_cells(text, _csv_cell)
+
+
+def _csv_cell(cell: str) -> str:
+    if not cell.startswith("'") and _number_in(cell) is None:
+        cell = escape_label(cell)
+    return '"' + cell.replace('"', '""') + '"' if re.search('[,"\n\r]', cell) else cell
+
+
+def _write_json(stream: BinaryIO, rows: _Rows) -> None:
+    keys = [json.dumps(name) + ": " for name in _distinct_names(rows)]
+    leads = [arrow.text_scalar(", " * bool(i) + ",\n{" * (not i) + k) for i, k in enumerate(keys)]
+    constants = [arrow.text_scalar(json.dumps(value)) for value in rows.constants.values()]
+    for index, result in enumerate(rows.results):
+        cells = [_json_column(column, rows.table.typed) for column in result.batch.cells]
+        cells += [arrow.from_floats(v).cast(pa.string()) for v in result.outputs.values()]
+        parts = chain.from_iterable(zip(leads, [*cells, *constants], strict=True))
+        text = _joined([*parts, arrow.text_scalar("}")], "", null="null")
+        stream.write(text if index else b"[" + text[1:].to_pybytes())
+    stream.write(b"\n]\n")
+
+
+def _json_column(column: pa.Array, typed: bool) -> pa.Array:
+    if pa.types.is_floating(column.type):
+        numbers = arrow.to_floats(column)
+        return arrow.from_floats(np.where(np.isinf(numbers), np.nan, numbers)).cast(pa.string())
+    if _holds_numbers(column):
+        return _as_text(column)
+    return arrow.map_cells(_as_text(column), json.dumps if typed else _json_cell)
+
+
+def _json_cell(cell: str) -> str:
+    number = None if _DIGITS_AS_NAME.fullmatch(cell) else _number_in(cell)
+    if number is None or math.isinf(number):
+        return json.dumps(cell)
+    return "null" if math.isnan(number) else repr(number).removesuffix(".0")
+
+
+def _write_parquet(stream: BinaryIO, rows: _Rows) -> None:
+    from pyarrow.parquet import ParquetWriter
+
+    tables = _arrow_tables(rows)
+    first = next(tables)
+    with ParquetWriter(stream, first.schema, use_dictionary=first.column_names[-2:]) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
+
+
+def _arrow_tables(rows: _Rows) -> Iterator[pa.Table]:
+    """A column of text becomes one of numbers if its first batch holds nothing else."""
+    names = _distinct_names(rows)
+    numeric: list[int] | None = None
+    for result in rows.results:
+        batch, cells = result.batch, list(result.batch.cells)
+        if numeric is None:
+            numeric = [i for i, c in enumerate(cells) if not rows.table.typed and _is_numeric(c)]
+        for i in numeric:
+            if arrow.plain_floats(cells[i]) is None and not _is_numeric(cells[i]):
+                raise InputError(
+                    f"{rows.table.name}, column {names[i]}: text follows numbers within lines "
+                    f"{batch.lines[0]} to {batch.lines[-1]}, and Parquet needs one type. Write CSV."
+                )
+            cells[i] = arrow.from_floats(arrow.to_floats(cells[i]))
+        cells += map(arrow.from_floats, result.outputs.values())
+        cells += (pa.repeat(value, len(batch)) for value in rows.constants.values())
+        yield pa.Table.from_arrays(cells, names)
+
+
+def _is_numeric(text: pa.Array) -> bool:
+    if pc.any(pc.match_substring_regex(text, f"^{_DIGITS_AS_NAME.pattern}$")).as_py():
+        return False
+    return all(_number_in(cell) is not None for cell in text.unique().to_pylist())
+
+
+def _distinct_names(rows: _Rows) -> list[str]:
+    for name, count in Counter(rows.names).items():
+        if count > 1:
+            raise InputError(
+                f"{rows.table.name} has {count} columns named {quoted(name)}, which only CSV "
+                "can keep. Rename them."
+            )
+    return list(rows.names)
+
+
+def _holds_numbers(column: pa.Array) -> bool:
+    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean)
+    return any(is_kind(column.type) for is_kind in kinds)
+
+
+def _as_text(column: pa.Array) -> pa.Array:
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return arrow.from_strings(["" if c is None else str(c) for c in column.to_pylist()])
+
+
+def _number_in(cell: str) -> float | None:
+    try:
+        return parse_number(cell)
+    except ValueError:
+        return None
+
+
+def _joined(parts: Sequence[pa.Array | pa.Scalar], separator: str, null: str) -> pa.Buffer:
+    """Return the text of every row, end to end."""
+    lines = pc.binary_join_element_wise(
+        *parts, arrow.text_scalar(separator), null_handling="replace", null_replacement=null
+    )
+    return arrow.text_bytes(lines)
+
+
+_WRITERS: dict[str, Callable[[BinaryIO, _Rows], None]] = {
+    "csv": _write_csv,
+    "json": _write_json,
+    "parquet": _write_parquet,
+}
