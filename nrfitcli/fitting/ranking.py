@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from nrfitcli.fitting.candidate import ILL_CONSTRAINED, OK, Candidate
+from nrfitcli.fitting.candidate import ILL_CONSTRAINED, OK, POLE, Candidate
 
 CRITERIA = {"bic": "BIC", "aicc": "AICc", "rmse": "RMSE"}
 
@@ -37,7 +37,7 @@ class Rule:
         """Sort by the criterion, and reject fits that have an ill-constrained coefficient."""
         judged = [
             candidate.rejected(ILL_CONSTRAINED)
-            if (candidate.max_relative_error or 0.0) > self.max_relative_error
+            if self._is_ill_constrained(candidate)
             else candidate
             for candidate in candidates
         ]
@@ -45,8 +45,15 @@ class Rule:
 
     def choose(self, ranked: Sequence[Candidate]) -> Candidate | None:
         """Return the choice among ranked candidates, or None if none is admissible."""
-        plateau = self._plateau(ranked)
+        plateau = self.plateau(ranked)
         return min(plateau, key=lambda c: c.n_coefficients) if plateau else None
+
+    def least_bad(self, ranked: Sequence[Candidate]) -> Candidate:
+        """Return the best of candidates that are all rejected, putting the gravest faults last."""
+        return min(
+            ranked,
+            key=lambda c: (c.covariance is None, c.status == POLE, self._is_ill_constrained(c)),
+        )
 
     def shortlist(self, ranked: Sequence[Candidate], size: int) -> list[Candidate]:
         """Return the choice, then the best admissible candidate of each other length."""
@@ -61,7 +68,7 @@ class Rule:
 
     def explain(self, choice: Candidate, ranked: Sequence[Candidate]) -> str:
         """Say in a sentence or two why `choose` gave `choice`."""
-        best = self._plateau(ranked)[0]
+        best = self.plateau(ranked)[0]
         if choice is best:
             reason = f"It has the lowest {self.label} of the admissible fits."
         else:
@@ -76,7 +83,8 @@ class Rule:
             reason += f" {len(above)} that ranked higher cannot be chosen ({statuses})."
         return reason
 
-    def _plateau(self, ranked: Sequence[Candidate]) -> list[Candidate]:
+    def plateau(self, ranked: Sequence[Candidate]) -> list[Candidate]:
+        """Return the admissible candidates that the criterion cannot tell from the best."""
         admissible = [candidate for candidate in ranked if candidate.status == OK]
         if not admissible:
             return []
@@ -86,3 +94,6 @@ class Rule:
         else:
             limit = lowest + PLATEAU
         return [candidate for candidate in admissible if self.score(candidate) <= limit]
+
+    def _is_ill_constrained(self, candidate: Candidate) -> bool:
+        return (candidate.max_relative_error or 0.0) > self.max_relative_error

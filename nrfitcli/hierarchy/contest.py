@@ -7,14 +7,13 @@ of spin-difference terms, and only the most promising get the whole 3D ranking.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from nrfitcli._types import Progress
 from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.errors import InputError
-from nrfitcli.fitting.candidate import ILL_CONSTRAINED, OK, UNPHYSICAL, Candidate
+from nrfitcli.fitting.candidate import OK, Candidate
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.hierarchy import record
 from nrfitcli.hierarchy.task import MIN_RUNS, Task
@@ -24,7 +23,7 @@ from nrfitcli.model.spin_difference import Term, parse_terms
 from nrfitcli.model.step import Step
 
 _MIN_FINALISTS = 3
-_MAX_FINALISTS = 8
+_MAX_ATTEMPTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +53,26 @@ def choose_model(bases: Sequence[QuantityFit], task: Task, progress: Progress) -
         trials.append(_entry(stage, stage.screened(candidate), task))
     trials.sort(key=lambda trial: (trial.choice.status != OK, rule.score(trial.overall)))
 
-    finalists: list[_Entry] = []
-    best, tried = math.inf, 0
-    for trial in trials:
-        promising = rule.score(trial.overall) < best and tried < _MAX_FINALISTS
-        if len(finalists) < _MIN_FINALISTS or promising:
-            tried += 1
-            if finalist := _finish(trial.stage, task):
-                finalists.append(finalist)
-                best = min(best, rule.score(finalist.overall))
+    finalists = _finalists(trials, task)
     if not finalists:
         return _last_resort(ThreeD(bases[0], task), task)
     winner = rule.choose(rule.rank(finalist.overall for finalist in finalists))
     entry = next(finalist for finalist in finalists if finalist.overall is winner)
     return entry.stage.base.with_step("3d", _record(entry, task))
+
+
+def _finalists(trials: Sequence[_Entry], task: Task) -> list[_Entry]:
+    """Finish the first few bases, and later ones whose trial was faulty but scored better."""
+    rule, finalists = task.options.rule, list[_Entry]()
+    attempts = 0
+    for trial in trials:
+        if attempts >= _MAX_ATTEMPTS and (finalists or task.options.forces_a_choice):
+            break
+        beaten = any(rule.score(other.overall) <= rule.score(trial.overall) for other in finalists)
+        if len(finalists) < _MIN_FINALISTS or not beaten:
+            attempts += 1
+            finalists += filter(None, [_finish(trial.stage, task)])
+    return finalists
 
 
 def _trial_terms(task: Task) -> tuple[Term, ...]:
@@ -91,19 +96,24 @@ def _allowed(ranked: Sequence[Candidate], task: Task) -> list[Candidate]:
 
 def _finish(stage: ThreeD, task: Task) -> _Entry | None:
     """Rank every 3D candidate on one base, and return its best admissible model."""
-    ranked = [stage.screened(candidate) for candidate in stage.rank()]
-    choice = task.options.rule.choose(_allowed(ranked, task))
+    rule, ranked, passed = task.options.rule, stage.rank(), set[Candidate]()
+    # Screening is the dearest part, so only those in contention get it.
+    while doubtful := set(rule.plateau(_allowed(ranked, task))) - passed:
+        ranked = [stage.screened(row) if row in doubtful else row for row in ranked]
+        passed |= doubtful
+    choice = rule.choose(_allowed(ranked, task))
     return None if choice is None else replace(_entry(stage, choice, task), ranked=ranked)
 
 
 def _record(entry: _Entry, task: Task) -> Step:
     forced = forced_kinds(task) is not None
+    ranked = [entry.stage.screened(candidate) for candidate in entry.ranked]
     if task.options.paper:
         reason = "The options force this choice."
     else:
-        reason = task.options.rule.explain(entry.choice, _allowed(entry.ranked, task))
+        reason = task.options.rule.explain(entry.choice, _allowed(ranked, task))
         reason = "The options force these terms. " * forced + reason
-    step = record.record(entry.choice, entry.ranked, task.beyond_1d, reason, forced=forced)
+    step = record.record(entry.choice, ranked, task.beyond_1d, reason, forced=forced)
     if len(task.subsets["unequal_spin"]):
         return step
     warning = (
@@ -114,14 +124,6 @@ def _record(entry: _Entry, task: Task) -> Step:
 
 
 def _last_resort(stage: ThreeD, task: Task) -> QuantityFit:
-    """Fail, unless the user's own choices left no admissible model: then give the least bad."""
     ranked = [stage.screened(candidate) for candidate in stage.rank()]
-    allowed = _allowed(ranked, task)
-    if not task.options.forces_a_choice:
-        raise record.none_admissible("3d", allowed, task)
-    gravity = {ILL_CONSTRAINED: 0, UNPHYSICAL: 1}
-    choice = min(allowed, key=lambda row: (row.covariance is None, gravity.get(row.status, 2)))
-    step = record.forced("3d", choice.ansatz, ranked, task.beyond_1d, task)
-    if not task.options.paper:
-        step = replace(step, reason="No candidate that the options allow is admissible.")
+    step = record.last_resort("3d", _allowed(ranked, task), ranked, task.beyond_1d, task)
     return stage.base.with_step("3d", step)

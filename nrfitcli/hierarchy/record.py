@@ -48,7 +48,7 @@ def automatic(
     rule = task.options.rule
     shortlist = rule.shortlist(ranked, size)
     if not shortlist:
-        raise none_admissible(name, ranked, task)
+        raise _none_admissible(name, ranked, task)
     choice = shortlist[0]
     revised = (
         f"Revised by the 3D step: this ranking alone favours {choice.ansatz}, but this choice "
@@ -74,7 +74,19 @@ def forced(name: str, label: str, ranked: Sequence[Candidate], rows: Rows, task:
     return record(choice, ranked, rows, "The options force this choice.", forced=True)
 
 
-def none_admissible(name: str, ranked: Sequence[Candidate], task: Task) -> FitError:
+def last_resort(
+    name: str, allowed: Sequence[Candidate], ranked: Sequence[Candidate], rows: Rows, task: Task
+) -> Step:
+    """Return the least bad of `allowed` if the user's own choices left none admissible, or fail."""
+    if not task.options.forces_a_choice:
+        raise _none_admissible(name, allowed, task)
+    step = forced(name, task.options.rule.least_bad(allowed).ansatz, ranked, rows, task)
+    if len(allowed) == 1:
+        return step
+    return replace(step, reason="The options leave no admissible fit, and this is the least bad.")
+
+
+def _none_admissible(name: str, ranked: Sequence[Candidate], task: Task) -> FitError:
     """Return the error for a step in which no candidate can be chosen."""
     statuses = [candidate.status for candidate in ranked]
     counts = ", ".join(f"{statuses.count(status)} {status}" for status in dict.fromkeys(statuses))

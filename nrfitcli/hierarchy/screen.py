@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.program import Program
+from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.model import physical
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.uib2016 import published_fit
@@ -17,10 +17,10 @@ def is_physical(fit: QuantityFit) -> bool:
 
     Quantities are fitted one at a time, so the area theorem takes the other from the paper.
     """
-    program = Program([fit.numeric])
 
     def values(binaries: Binaries) -> dict[str, Array]:
-        return {**_published(binaries), fit.quantity.name: program(binaries.inputs)[0]}
+        own = evaluate(fit.formula, {**binaries.variables, **fit.coefficients})
+        return {**_published(binaries), fit.quantity.name: own}
 
     return all(finding.passed for finding in physical.findings([fit.quantity], values))
 

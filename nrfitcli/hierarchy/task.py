@@ -11,7 +11,6 @@ from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.runs import Sample
 from nrfitcli.model.uib2016 import published_fit
-from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
 
@@ -53,9 +52,8 @@ class Task:
     def everything(self) -> Rows:
         """All the runs."""
         binaries = self.sample.binaries
-        variables = (ETA, DELTA, DCHI, *SPIN_PARAMETERS.values())
-        inputs = {**binaries.inputs, **{v.name: binaries.value_of(v) for v in variables}}
-        return Rows(self.sample, self.quantity.fitted_from(self.sample.values, binaries), inputs)
+        y = self.quantity.fitted_from(self.sample.values, binaries)
+        return Rows(self.sample, y, binaries.variables)
 
     @cached_property
     def subsets(self) -> dict[str, Rows]:

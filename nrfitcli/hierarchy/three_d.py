@@ -39,10 +39,13 @@ class ThreeD:
     def rank(self) -> list[Candidate]:
         """Fit and rank every candidate. Physical bounds are left to `screened`."""
         choices = term_choices(self._task)
-        candidates = [self.fit(terms) for terms in choices]
-        if self.base.steps["2d"].covariance is None:  # inherited, so the runs may be too few
-            candidates += [self.fit(terms, fixed_surface=True) for terms in choices]
-        return self._task.options.rule.rank(candidates)
+        rule = self._task.options.rule
+        ranked = rule.rank(self.fit(terms) for terms in choices)
+        inherited = self.base.steps["2d"].covariance is None
+        starved = all(row.status != OK for row in ranked) and not self._task.options.paper
+        if self._surface and (inherited or starved):  # the runs may be too few to refit it
+            ranked = rule.rank([*ranked, *(self.fit(t, fixed_surface=True) for t in choices)])
+        return ranked
 
     def fit(self, terms: Sequence[Term], *, fixed_surface: bool = False) -> Candidate:
         """Fit one choice of terms."""

@@ -38,13 +38,8 @@ def rank_2d(fit: QuantityFit, task: Task) -> list[Step]:
         others = [row for row in candidates if row.ansatz != label]
         return [record.forced("2d", label, rule.rank([choice, *others]), rows, task)]
     ranked = rule.rank(candidates)
-    if rule.choose(ranked) is None and task.options.forces_a_choice:
-        usable = [row for row in ranked if row.covariance is not None]
-        reason = "No candidate is admissible on the 1D fits that the options force."
-        if usable:
-            return [
-                record.record(min(usable, key=lambda c: c.n_coefficients), ranked, rows, reason)
-            ]
+    if rule.choose(ranked) is None:
+        return [record.last_resort("2d", ranked, ranked, rows, task)]
     return record.automatic("2d", ranked, rows, task, SHORTLIST)
 
 

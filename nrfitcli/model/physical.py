@@ -14,11 +14,18 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.model.denominator import Denominator
 from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.physics import kerr
 from nrfitcli.physics.binary import M1, M2, Binaries, mass_ratio
-from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY, Quantity
+from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY, SPIN_LIMITS, Quantity
 
 MAX_Q = 1e5
 ROUNDING = 1e-12
+
+_TEST_PARTICLE_Q = 1e9
+_EXACT_TOLERANCE = 2e-3
+"""Of the slope. The exact slope is as steep as a cube root at spin 1, so η = 1e-9 still shows."""
+_FITTED_TOLERANCE = 0.25
+"""Between the exact points the paper only fits the limit. A share of the limit's full span."""
 
 
 class Finding(NamedTuple):
@@ -60,16 +67,25 @@ def extremal_line() -> Binaries:
     return Binaries.broadcast(np.geomspace(1, MAX_Q, 600), 1.0, 1.0)
 
 
+@cache
+def limit_points() -> Binaries:
+    """Return binaries whose η is too small for its square to matter."""
+    chi1, chi2 = np.meshgrid(np.arange(-200, 201) / 200, [-1.0, 0.0, 1.0])
+    return Binaries.broadcast(_TEST_PARTICLE_Q, chi1.ravel(), chi2.ravel())
+
+
 def findings(
     quantities: Sequence[Quantity], values: Callable[[Binaries], Mapping[str, Array]]
 ) -> Iterator[Finding]:
-    """Test a model's `values`: bounds, the fall at extremal spin, and the area theorem."""
+    """Test a model's `values`: bounds, the fall at extremal spin, limits, the area theorem."""
     with np.errstate(all="ignore"):
-        on_grid, on_line = values(domain()), values(extremal_line())
+        on_grid, on_line, in_limit = map(values, (domain(), extremal_line(), limit_points()))
     for quantity in quantities:
         yield _bounds(quantity, on_grid[quantity.name])
         if quantity.falls_at_extremal_spin:
             yield _falling(quantity, on_line[quantity.name])
+        if quantity.spin_limit is not None:
+            yield from _limits(quantity, quantity.spin_limit, in_limit[quantity.name])
     if FINAL_SPIN.name in on_grid and RADIATED_ENERGY.name in on_grid:
         yield _area_theorem(on_grid[FINAL_SPIN.name], 1 - on_grid[RADIATED_ENERGY.name])
 
@@ -97,6 +113,24 @@ def _falling(quantity: Quantity, values: Array) -> Finding:
     slope = gain / np.diff(line.eta)
     margins = np.where(gain < -ROUNDING, -slope, abs(slope))
     return worst("falls with η at χ = 1", quantity.name, "slope in η", line[1:], slope, margins)
+
+
+def _limits(quantity: Quantity, spin_limit: str, values: Array) -> Iterator[Finding]:
+    """Compare the slope in η at η → 0 with that of a test particle."""
+    grid, exact = limit_points(), _exact_slope(spin_limit)
+    miss = quantity.fitted_from(values, grid) / grid.eta - exact
+    pinned = (grid.chi1 == grid.chi2) & np.isin(grid.chi1, (0.0, 1.0))
+    for condition, rows, tolerance in (
+        ("limit at χ = 0 and 1", pinned, _EXACT_TOLERANCE),
+        ("limit at any spin", slice(None), _FITTED_TOLERANCE * np.ptp(exact)),
+    ):
+        margins = tolerance - abs(miss[rows])
+        yield worst(condition, quantity.name, "miss in slope", grid[rows], miss[rows], margins)
+
+
+@cache
+def _exact_slope(spin_limit: str) -> Array:
+    return kerr.at(SPIN_LIMITS[spin_limit], limit_points().chi1)
 
 
 def _area_theorem(final_spin: Array, final_mass: Array) -> Finding:

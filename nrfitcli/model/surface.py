@@ -13,6 +13,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.algebra.expression import (
@@ -85,7 +86,7 @@ class Surface:
         """The i of each coefficient b_i of the spin fit."""
         return self.spin_ansatz.indices(1)
 
-    @property
+    @cached_property
     def limit_names(self) -> list[str]:
         """The coefficients that the limit fixes. The first follows from the others."""
         if self.quantity.spin_limit is None:
@@ -111,6 +112,10 @@ class Surface:
 
     def ratio(self, order: int, present: Collection[str]) -> Ratio:
         """Return the 2D ansatz at order J. Coefficients not `present` are zero."""
+        names = (*self.limit_names, *self.free_names(order))
+        return _cached_ratio(self, order, frozenset(name for name in names if name in present))
+
+    def _ratio(self, order: int, present: Collection[str]) -> Ratio:
         series = self.series(order, present)
         terms = {i: named(f"B{i}", polynomial(ETA, series[i])) for i in self.indices}
         return self._join(named("F0", self.nonspinning), terms)
@@ -158,6 +163,10 @@ class Surface:
         if self.quantity.combine == "sum":
             return Ratio(polynomial(self.spin, [0, *above]), below, base)
         return Ratio(base * polynomial(self.spin, [1, *above]), below)
+
+
+# A ranking asks for the same surface under each of its 3D candidates.
+_cached_ratio = lru_cache(maxsize=256)(Surface._ratio)
 
 
 def nonspinning_ratio(quantity: Quantity, ansatz: Ansatz) -> Ratio:

@@ -73,6 +73,12 @@ class Binaries:
         """The paper's effective spin Ŝ, Eq. (1)."""
         return self.value_of(SPIN_PARAMETERS["s-hat"])
 
+    @cached_property
+    def variables(self) -> dict[str, Array]:
+        """`inputs`, and the variables that formulas derive from them, to spare that work."""
+        derived = (ETA, DELTA, DCHI, *SPIN_PARAMETERS.values())
+        return {**self.inputs, **{variable.name: self.value_of(variable) for variable in derived}}
+
     def heavier_first(self) -> Binaries:
         """Return the same binaries, relabelled so that m1 ≥ m2."""
         swap = self.q < 1
