@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from nrfitcli.present.formula import Notation
 
@@ -65,9 +64,8 @@ LATEX = notation()
 
 def width(text: str) -> int:
     """Estimate how wide typeset `text` is, in digits. It errs on the wide side."""
-    return len(re.sub(r"\\[a-zA-Z]+|\\,", "x", _UNSEEN.sub("", text))) + len(
-        re.findall(" [-+] ", text)
-    )
+    glyphs = re.sub(r"\\[a-zA-Z]+|\\,", "x", _UNSEEN.sub("", text))
+    return len(glyphs) + text.count(" + ") + text.count(" - ")
 
 
 def break_lines(text: str, room: int) -> list[str]:
@@ -78,31 +76,25 @@ def break_lines(text: str, room: int) -> list[str]:
     """
     lines = [""]
     for piece in _pieces(_TOKEN.findall(text), room):
-        if lines[-1] and width(lines[-1] + piece) > room:
+        opens = piece.count("(") > piece.count(")")
+        if lines[-1] and (opens or width(lines[-1] + piece) > room):
             lines.append("")
         lines[-1] += piece
     return [line.strip() for line in lines]
 
 
-class _Depth(NamedTuple):
-    braces: int
-    brackets: int
-
-
-def _depths(tokens: list[str]) -> Iterator[_Depth]:
-    """Yield how deep each token is. A bracket lies outside of what it encloses."""
-    braces = brackets = 0
+def _outside(tokens: list[str]) -> Iterator[bool]:
+    """Tell of each token whether it lies outside of all braces and brackets."""
+    depth = 0
     for token in tokens:
-        braces -= token == "}"
-        brackets -= token == _CLOSE
-        yield _Depth(braces, brackets)
-        braces += token == "{"
-        brackets += token == _OPEN
+        depth -= token in ("}", _CLOSE)
+        yield depth == 0
+        depth += token in ("{", _OPEN)
 
 
 def _pieces(tokens: list[str], room: int) -> Iterator[str]:
     """Yield the terms of a sum. One that is too wide gives up its outermost brackets."""
-    outside = [depth == (0, 0) for depth in _depths(tokens)]
+    outside = list(_outside(tokens))
     signs = [i for i, token in enumerate(tokens) if outside[i] and token in (" + ", " - ") and i]
     for start, end in zip([0, *signs], [*signs, len(tokens)], strict=True):
         term = tokens[start:end]

@@ -1,0 +1,35 @@
+"""``nrfit export``: a model as stand-alone code, LaTeX or JSON."""
+
+from __future__ import annotations
+
+import click
+
+from nrfitcli.cli.options import model_argument, output_option, quantity_option
+
+
+@click.command("export")
+@model_argument
+@click.option(
+    "--to",
+    "language",
+    type=click.Choice(["python", "c", "mathematica", "latex", "json"], case_sensitive=False),
+    required=True,
+    help="The language. json is the fit file without its runs.",
+)
+@quantity_option
+@output_option()
+def command(model: str, language: str, quantities: tuple[str, ...], output: str) -> None:
+    """Write a model's formulas as a file that works without nrfit.
+
+    MODEL is a fit file or a built-in name; uib2016 by default. Code defines
+    final_spin(q, chi1, chi2), radiated_energy and final_mass, under a header with the
+    model's provenance, its range and what to cite.
+
+    \b
+    Example:
+      nrfit export fit.json --to c -o remnant.c
+    """
+    from nrfitcli.model.builtin import load_predictor
+    from nrfitcli.present.export.languages import export
+
+    export(load_predictor(model).narrowed(quantities), language, output)

@@ -1,0 +1,30 @@
+"""Writing a model in the language that the user names."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from nrfitcli.errors import InputError
+from nrfitcli.files.output import write_text
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.fit_file import write_fit
+from nrfitcli.model.predictor import Predictor
+from nrfitcli.present.export.c import to_c
+from nrfitcli.present.export.latex import to_latex
+from nrfitcli.present.export.mathematica import to_mathematica
+from nrfitcli.present.export.python import to_python
+from nrfitcli.present.export.source import source_of
+
+WRITERS = {"python": to_python, "c": to_c, "mathematica": to_mathematica, "latex": to_latex}
+
+
+def export(model: Predictor, language: str, target: str) -> None:
+    """Write `model` to `target` by one of `WRITERS`, or for ``json`` as a fit without its runs."""
+    if language != "json":
+        write_text(target, WRITERS[language](source_of(model)))
+    elif isinstance(model, Fit):
+        write_fit(replace(model.require_complete(), runs=None), target)
+    else:
+        raise InputError(
+            f"{model.name} is not a hierarchical fit, so it has no fit file. Use it by its name."
+        )

@@ -1,0 +1,54 @@
+"""A model in the Wolfram Language, for numbers, lists or symbols.
+
+An underscore is a pattern there, so ``final_spin`` becomes ``finalSpin``. Every name starts
+in lower case, as none of the system's does.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nrfitcli.present.export.listing import Listing, Naming, listing, wrap
+from nrfitcli.present.export.source import FINAL_MASS, Source
+from nrfitcli.present.formula import Notation
+
+
+def _camel_case(name: str) -> str:
+    first, *rest = name.split("_")
+    return first[0].lower() + first[1:] + "".join(word.capitalize() for word in rest)
+
+
+_NAMING = Naming(_camel_case, vary="{}x")
+_NOTATION = Notation(
+    number=lambda value: np.format_float_positional(value, trim="-"),
+    name=str,
+    power="{}^{}".format,
+    times="{} * {}",
+    sqrt="Sqrt[{}]",
+    cbrt="CubeRoot[{}]",
+)
+_MASS = "finalMass[q_, chi1_, chi2_] := 1 - radiatedEnergy[q, chi1, chi2];\n"
+_INDENT = " " * 2
+
+
+def to_mathematica(source: Source) -> str:
+    """Return the text of a file for ``Get``."""
+    names = _NAMING.functions([FINAL_MASS, *source.formulas])
+    functions = [
+        _function(names[name], listing(formula, _NOTATION, _NAMING, names.values()))
+        for name, formula in source.formulas.items()
+    ]
+    header = f"(*\n{source.comment(_INDENT)}\n*)\n"
+    return "\n".join([header, *functions, *[_MASS] * source.has_mass])
+
+
+def _function(name: str, body: Listing) -> str:
+    variables = ", ".join(variable for variable, _ in body.assignments)
+    statements = [*(f"{variable} = {value};" for variable, value in body.assignments), body.result]
+    lines = [
+        f"{name}[q_, chi1_, chi2_] := Module[",
+        f"{_INDENT}{{{variables}}},",
+        *(wrap(text, _INDENT, 2 * _INDENT) for text in statements),
+        "];",
+    ]
+    return "\n".join(lines) + "\n"
