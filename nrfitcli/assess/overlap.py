@@ -35,7 +35,7 @@ _SAME_BINARY = 0.02
 class Overlap(NamedTuple):
     """The runs that a model has seen."""
 
-    count: int | None
+    n_runs: int | None
     """None if it cannot be told."""
     basis: str
     """`BY_RUNS` is exact. `BY_SOURCES` and `BY_IDS` are estimates."""

@@ -18,7 +18,8 @@ from nrfitcli.present.console import Tabular, heading, number, printable, table
 _COLUMNS = ("model", "k", "mean", "stdev", "AICc", "BIC", "median", "95%", "seen")
 LEGEND = (
     "k counts coefficients. Mean and stdev are of NR − fit; median and 95% are of its absolute "
-    "value. 'seen' counts the runs that a model was calibrated to (~ estimated, ? unknown)."
+    "value. 'seen' counts the runs here that a model was calibrated to; ~N is an "
+    "estimate, and ? is unknown."
 )
 
 
@@ -41,7 +42,7 @@ def show_comparisons(
         yield table(*comparison_table(comparison))
     yield "\n" + LEGEND
     scores = [score for comparison in comparisons for score in comparison.scores]
-    if any(score.seen.count for score in scores):
+    if any(score.seen.n_runs for score in scores):
         yield (
             "A model scored on its own calibration runs looks better than it is. "
             "'nrfit validate' scores a fit on runs that it has not seen."
@@ -99,7 +100,7 @@ def _record(score: Score) -> dict[str, Any]:
         "bic": score.bic,
         "median": score.median,
         "p95": score.p95,
-        "n_seen": score.seen.count,
+        "n_seen": score.seen.n_runs,
         "seen_by": score.seen.basis,
         "synthetic_model": score.synthetic,
     }
@@ -128,6 +129,6 @@ def _error(value: float | None) -> str:
 
 
 def _seen(seen: Overlap) -> str:
-    if seen.count is None:
+    if seen.n_runs is None:
         return "?"
-    return "~" * (seen.basis != BY_RUNS) + str(seen.count)
+    return "~" * (seen.basis != BY_RUNS) + str(seen.n_runs)

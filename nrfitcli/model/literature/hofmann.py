@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from nrfitcli.algebra.expression import named, polynomial, symbol
+from nrfitcli.algebra.expression import Operand, named, polynomial, symbol
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.literature.published import Formula, PublishedFit
 from nrfitcli.physics import kerr
@@ -40,7 +40,7 @@ def hbr2016_6() -> PublishedFit:
 def _assemble(name: str, k: Sequence[Sequence[float]], xi: float) -> PublishedFit:
     free = {f"k{i}{j}": value for i, row in enumerate(k) for j, value in enumerate(row) if i or j}
     table = [[symbol(f"k{i}{j}") for j in range(len(row))] for i, row in enumerate(k)]
-    shifts = [0.0, *(symbol(f"k{i}0") - k[i][0] for i in range(1, len(k)))]
+    shifts: list[Operand] = [0.0, *(symbol(f"k{i}0") - k[i][0] for i in range(1, len(k)))]
     table[0][0] = k[0][0] - polynomial(EQUAL_MASS_ETA, shifts)
 
     a = named("aeff", TOTAL_SPIN + symbol("xi") * ETA * (CHI1 + CHI2))
