@@ -14,10 +14,13 @@ from nrfitcli._cores import available_cores
 from nrfitcli._types import Array, Progress, no_progress
 from nrfitcli.assess.folds import Fold
 from nrfitcli.assess.held_out import LEVEL, HeldOut, Predictions
+from nrfitcli.assess.published import published_part
 from nrfitcli.errors import LOGGER, NrfitError, NrfitWarning, notice
 from nrfitcli.hierarchy.pipeline import run_all, with_runs
+from nrfitcli.model import uib2016
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.uib2016 import published_fit
+from nrfitcli.model.intervals import half_width
+from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity
 
@@ -81,17 +84,17 @@ def _attempt(start: Fit, fold: Fold) -> Attempt:
     runs, (quantity,) = start.require_runs(), start.quantities
     with _muted() as caught:
         try:
-            fit = run_all(with_runs(start, runs[fold.train]))
-            predictions = _predict(fit, quantity.name, runs.binaries[fold.test])
+            fit = run_all(with_runs(start, runs[fold.train])).fits[quantity.name]
+            predictions = _predict(fit, runs.binaries[fold.test])
         except NrfitError as error:
             return Attempt(fold, quantity, error=error)
-    chosen = {name: step.chosen for name, step in fit.fits[quantity.name].steps.items()}
+    chosen = {name: step.chosen for name, step in fit.steps.items()}
     said = dict.fromkeys(str(w.message) for w in caught if w.category is NrfitWarning)
     return Attempt(fold, quantity, predictions, chosen, tuple(said))
 
 
-def _predict(fit: Fit, name: str, binaries: Binaries) -> Predictions:
-    return Predictions(fit.values(binaries)[name], fit.half_widths(binaries, LEVEL, False)[name])
+def _predict(fit: QuantityFit, binaries: Binaries) -> Predictions:
+    return Predictions(fit.values(binaries), half_width(fit, binaries, LEVEL, confidence=False))
 
 
 def _gather(start: Fit, name: str, attempts: Sequence[Attempt]) -> HeldOut:
@@ -106,10 +109,9 @@ def _gather(start: Fit, name: str, attempts: Sequence[Attempt]) -> HeldOut:
     tested &= np.isfinite(runs.values[quantity.column]) & (runs.weights[quantity.column] > 0)
     sample = runs[tested].sample(quantity)
     models = {REFIT: Predictions(*columns[:, tested])}
-    published = published_fit()
-    if name in published.fits and published.fits[name].quantity.column == quantity.column:
+    if published := published_part(quantity):
         with _muted():
-            models[published.name] = _predict(published, name, sample.binaries)
+            models[uib2016.NAME] = _predict(published, sample.binaries)
     return HeldOut(quantity, np.flatnonzero(tested), sample, models)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import click
 
+from nrfitcli.cli import catalog_audit
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
 from nrfitcli.cli.options import format_option, output_option, quantity_option, write_json
 from nrfitcli.files.output import write_text
@@ -77,3 +78,6 @@ def export_catalog(catalog: CatalogRequest, quantities: tuple[str, ...], output:
     from nrfitcli.catalog.table import plain_csv
 
     write_text(output, plain_csv(catalog.load(quantities).runs))
+
+
+command.add_command(catalog_audit.command)

@@ -1,0 +1,1 @@
+"""The audit of a catalog, after the paper's appendix A: outliers, twins and energies."""

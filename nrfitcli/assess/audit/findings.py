@@ -1,0 +1,83 @@
+"""The whole audit. It names runs, and removes none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from nrfitcli._types import Progress, no_progress
+from nrfitcli.assess.audit.energy import Energies, compare_energies
+from nrfitcli.assess.audit.outliers import Outlier, outliers
+from nrfitcli.assess.audit.scatter import Scatter, twin_scatter
+from nrfitcli.assess.audit.trend import Trend, fit_trend
+from nrfitcli.assess.twins import STRICT, twin_groups
+from nrfitcli.catalog.table import Catalog
+from nrfitcli.errors import warn
+from nrfitcli.model.runs import Runs
+from nrfitcli.physics.quantity import REMNANT, Quantity
+
+MIN_RUNS = 10
+"""Fewer runs say too little about their own scatter."""
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """What the runs of a catalog say about each other."""
+
+    n_runs: int
+    synthetic: bool
+    tolerance: float
+    twins: list[list[str]]
+    """The ids of each configuration that was run more than once."""
+    scatter: Mapping[str, Scatter]
+    """By quantity."""
+    outliers: list[Outlier]
+    energies: Energies
+
+    @property
+    def flagged(self) -> dict[str, list[Outlier]]:
+        """The outliers by id, the worst run first."""
+        runs: dict[str, list[Outlier]] = {}
+        for outlier in self.outliers:
+            runs.setdefault(outlier.id, []).append(outlier)
+        return runs
+
+
+def audit(
+    catalog: Catalog,
+    quantities: Sequence[Quantity] = REMNANT,
+    tolerance: float = STRICT,
+    progress: Progress = no_progress,
+) -> Audit:
+    """Audit a catalog. `tolerance` is that of twins, and does not affect the outliers."""
+    runs = catalog.runs
+    trends: list[Trend] = []
+    if len(runs) < MIN_RUNS:
+        warn(
+            f"With fewer than {MIN_RUNS} runs, only a gross error can show. Add a larger "
+            "catalog with -c, to test these runs against it."
+        )
+    with threadpool_limits(1, user_api="blas"):
+        for quantity in quantities:
+            progress(f"Fitting {quantity.label}", len(trends), len(quantities))
+            trends.append(fit_trend(quantity, runs.sample(quantity)))
+    return Audit(
+        len(runs),
+        catalog.synthetic,
+        tolerance,
+        _twin_ids(runs, tolerance),
+        {trend.quantity.name: twin_scatter(trend, tolerance) for trend in trends},
+        outliers(trends),
+        compare_energies(runs),
+    )
+
+
+def _twin_ids(runs: Runs, tolerance: float) -> list[list[str]]:
+    groups = twin_groups(runs.binaries, tolerance)
+    ids: dict[int, list[str]] = {}
+    for row in np.flatnonzero(np.bincount(groups)[groups] > 1):
+        ids.setdefault(groups[row], []).append(runs.ids[row])
+    return [sorted(names) for names in ids.values()]

@@ -1,0 +1,150 @@
+"""The smooth trend of one quantity, and how far each run lies from what the others predict.
+
+The trend is the published fit, if there is one, plus every correction term under a prior,
+with Student's t for the runs and a noise scale for each code. It needs none of the
+hierarchy's subsets, so any catalog can be audited.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from nrfitcli._types import Array, Mask
+from nrfitcli.assess.published import published_part
+from nrfitcli.assess.twins import twin_groups
+from nrfitcli.fitting.shrinkage import LogVariance, Posterior, regress
+from nrfitcli.hierarchy.refine_noise import NoiseModel
+from nrfitcli.model.correction import POWERS, term_values
+from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.runs import Sample
+from nrfitcli.physics.binary import M2, Binaries
+from nrfitcli.physics.quantity import Quantity
+
+SIGN_GAIN = 3.0
+"""A sign is suspect if the other would bring the run this many times closer to the trend."""
+
+_MAX_FITTED = 6000
+"""Of more runs, an even share sets the trend, and all are scored against it."""
+_FINEST = 1e-6
+"""No simulation is known better than this, relative to the size of the quantity."""
+_FEW_RUNS = 10
+_WIDEST = 4.0
+"""A code of few runs may be this many times noisier than the published fit's best runs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """Each array has an entry per run of `sample`, in the units of the quantity."""
+
+    quantity: Quantity
+    sample: Sample
+    codes: dict[str, Mask]
+    smooth: Array
+    """The trend of all the runs."""
+    expected: Array
+    """The trend without the run itself."""
+    noise: Array
+    """The scatter of the run's code, there."""
+    allowed: Array
+    """The scatter and the uncertainty of `expected`, together."""
+
+    @property
+    def scores(self) -> Array:
+        """How many times `allowed` each run lies from `expected`."""
+        return abs(self.sample.values - self.expected) / self.allowed
+
+
+def fit_trend(quantity: Quantity, sample: Sample) -> Trend:
+    """Fit the trend. A suspect sign is corrected first, so that many cannot bend it together."""
+    binaries, published = sample.binaries, published_part(quantity)
+    if published is None:
+        base, values, free = np.zeros(len(sample)), sample.values, replace(quantity, eta_series=())
+    else:
+        start = published.values(binaries)
+        values = np.where(has_wrong_sign(sample.values, start), -sample.values, sample.values)
+        base, free = quantity.fitted_from(start, binaries), quantity
+    y = quantity.fitted_from(values, binaries)
+    finest = _FINEST * (float(np.median(abs(y))) or 1.0)
+    unit = max(float(np.median(abs(y - base))), finest)
+    misfit, noise_model = (y - base) / unit, NoiseModel(sample)
+
+    fitted = slice(None, None, math.ceil(len(sample) / _MAX_FITTED))
+    design, log_variance = term_values(free, binaries[fitted]), noise_model.log_variance
+    of_fitted = log_variance._replace(features=log_variance.features[fitted])
+    posterior = regress(design, misfit[fitted], _prior_widths(), of_fitted, DEGREES_OF_FREEDOM)
+    smooth, variance = _predict(posterior, free, binaries)
+    without = np.ones(len(sample))  # 1/(1 − leverage) takes a run out of a linear fit
+    without[fitted] = 1 / np.maximum(1 - posterior.weights * variance[fitted], _FINEST)
+
+    noise = np.maximum(unit * np.exp(log_variance.features @ posterior.noise / 2), finest)
+    noise = _restrained(noise, noise_model.members, published)
+    doubt = np.hypot(unit * np.sqrt(variance * without), np.median(noise) * _remoteness(binaries))
+    scaling, residuals = binaries.eta**quantity.eta_power, unit * (misfit - smooth)
+    return Trend(
+        quantity,
+        sample,
+        noise_model.members,
+        smooth=values - scaling * residuals,
+        expected=values - scaling * residuals * without,
+        noise=scaling * noise,
+        allowed=scaling * np.hypot(noise, doubt),
+    )
+
+
+def has_wrong_sign(values: Array, expected: Array) -> Mask:
+    """Return which values would agree far better with the opposite sign."""
+    return SIGN_GAIN * abs(values + expected) < abs(values - expected)
+
+
+def _prior_widths() -> LogVariance:
+    """Let a term's variance fall with each of its powers, but stay flexible on few runs."""
+    features = np.column_stack([np.ones(len(POWERS)), list(POWERS.values())])
+    return LogVariance(features, np.array([1.0, -0.5, -0.5, -1.0]), np.array([2.0, 0.5, 0.5, 0.5]))
+
+
+def _predict(posterior: Posterior, quantity: Quantity, binaries: Binaries) -> tuple[Array, Array]:
+    """Return the correction at each binary, and its variance."""
+    mean, variance = np.empty((2, len(binaries)))
+    for start in range(0, len(binaries), _MAX_FITTED):
+        block = slice(start, start + _MAX_FITTED)
+        design = term_values(quantity, binaries[block])
+        mean[block] = design @ posterior.mean
+        variance[block] = np.square(design @ posterior.root).sum(axis=1)
+    return mean, variance
+
+
+def _restrained(noise: Array, codes: dict[str, Mask], published: QuantityFit | None) -> Array:
+    """Hold no run to more than its code's typical accuracy, and let no small code excuse itself.
+
+    A bad run that is alone in its code would otherwise set that code's noise.
+    """
+    typical = {code: float(np.median(noise[runs])) for code, runs in codes.items()}
+    limits = [typical[code] for code, runs in codes.items() if runs.sum() >= _FEW_RUNS]
+    if published is not None:
+        limits.append(_WIDEST * math.sqrt(published.steps["3d"].noise_variance or 0.0))
+    result = noise.copy()
+    for code, runs in codes.items():
+        shrinking = min(1.0, max(limits, default=math.inf) / typical[code])
+        result[runs] = np.maximum(noise[runs], typical[code]) * shrinking
+    return result
+
+
+def _remoteness(binaries: Binaries) -> Array:
+    """Return how far the terms themselves may be off at each binary, in units of the noise.
+
+    Like an interpolation error, that grows as the square of the distance to the neighbours.
+    It also grows towards Ŝ = 1, where the ISCO has a cusp that no polynomial follows.
+    """
+    gap = np.maximum(1 - binaries.s_hat, 0.0)
+    difference = binaries.value_of(M2) * (binaries.chi1 - binaries.chi2)
+    points = np.column_stack([8 * binaries.eta, 2 * np.cbrt(gap), difference / 2])
+    _, distinct = np.unique(twin_groups(binaries), return_index=True)
+    # The nearest is the run's own configuration.
+    distances, _ = KDTree(points[distinct]).query(points, k=[3])
+    remoteness: Array = (np.minimum(distances[:, 0], 1.0) / (0.05 + gap)) ** 2
+    return remoteness
