@@ -1,8 +1,8 @@
 """The refine step: correction terms that go past the paper's ansatz.
 
-The candidates are the lengths of the correction, with the fitted test-particle limit and,
-where the quantity has one, with the exact limit. All are scored with one set of weights:
-those that the robust fits learn from the runs.
+The candidates are the lengths of the correction, on the hierarchy's formula and, where the
+quantity has a test-particle limit, on a base that has it exactly. All are scored with one set
+of weights: those that the robust fits learn from the runs.
 """
 
 from __future__ import annotations
@@ -18,14 +18,14 @@ from nrfitcli.hierarchy.refine_noise import NoiseModel
 from nrfitcli.hierarchy.refine_path import Path
 from nrfitcli.hierarchy.screen import is_physical
 from nrfitcli.hierarchy.task import Task
-from nrfitcli.model.correction import POWERS, has_exact_limit, term_values
+from nrfitcli.model.correction import ORDERS, has_exact_limit, term_values
 from nrfitcli.model.correction_record import CorrectionRecord, Residuals
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 
 TOO_LONG = "too long"
 
-_RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80, len(POWERS))
+_RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80, len(ORDERS))
 
 _Paths = Mapping[bool, Path]
 """By whether the limit is exact."""

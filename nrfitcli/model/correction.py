@@ -1,13 +1,16 @@
-"""The formula that the refine step makes of the hierarchy's formula y.
+"""The formula that the refine step makes: a base, plus correction terms.
 
-    4η y + δ² y_limit  +  (4η)^p / (1 − Ŝ/2) · Σ c_ijk x^i Ŝ^j χa^k δ^(k mod 2)
+    y = base + (4η)^p / (1 − Ŝ/2) · Σ c_ijk X_i(η) Ŝ^j χa^k δ^(k mod 2),      χa = Δχ/2
 
-with x = 8η − 1 and χa = Δχ/2, which like Ŝ run from −1 to 1. The power p is the first that
-the quantity leaves free at η = 0, so the terms keep the test-particle limit. The factor δ
-keeps the exchange symmetry. The denominator follows the steepening towards Ŝ = 1.
+p is the first power of η that the quantity leaves free at η = 0, so the terms keep the
+test-particle limit. The factor δ keeps the exchange symmetry. The denominator follows the
+steepening towards Ŝ = 1.
 
-The first two terms put the exact test-particle limit in place of the fitted one. A model
-that keeps the fitted limit has y there.
+X_i is x^i, with x = 8η − 1. But on top of an ISCO, the transition from inspiral to plunge adds
+a power η^(9/5) that no polynomial follows. There the X_i are 1, w, x, x², …, where
+w = 4 (4η)^(−1/4) − 4 stands in for that power and needs only square roots.
+
+The base is the hierarchy's formula, or one that has the exact test-particle limit.
 """
 
 from __future__ import annotations
@@ -18,26 +21,28 @@ from itertools import product
 
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import Inputs, differentiate
-from nrfitcli.algebra.expression import Expr, as_expr, named, polynomial, symbol, walk
+from nrfitcli.algebra.expression import Expr, named, polynomial, sqrt, substitute, symbol, walk
 from nrfitcli.errors import InputError
-from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS, Binaries
+from nrfitcli.model.surface import Surface, largest_equal_mass_spin
+from nrfitcli.physics.binary import DCHI, DELTA, EQUAL_MASS_ETA, ETA, SPIN_PARAMETERS, Binaries
 from nrfitcli.physics.quantity import SPIN_LIMITS, Quantity
 
-_ETA_POWERS, _SPIN_POWERS, _DIFFERENCE_POWERS = range(9), range(8), range(5)
+_ETA_ORDERS, _SPIN_ORDERS, _DIFFERENCE_ORDERS = range(9), range(8), range(5)
 _MAX_ORDER = 8
 
-POWERS: dict[str, tuple[int, int, int]] = {
+ORDERS: dict[str, tuple[int, int, int]] = {
     f"c{i}{j}{k}": (i, j, k)
-    for k, j, i in product(_DIFFERENCE_POWERS, _SPIN_POWERS, _ETA_POWERS)
+    for k, j, i in product(_DIFFERENCE_ORDERS, _SPIN_ORDERS, _ETA_ORDERS)
     if i + j + k <= _MAX_ORDER
 }
 """The i, j and k of every term that a correction can have, by its coefficient."""
 
-BASE, NONSPINNING = "Fbase", "F0"
-"""The names of the hierarchy's formula, and of the 1D fit in η within it."""
+EARLIER = ("F3d", "Fequal")
+"""The names of the earlier steps' formulas within a refined one."""
 
 _SHAT = SPIN_PARAMETERS["s-hat"]
 _X = named("x", 8 * ETA - 1)
+_W = named("w", 4 / sqrt(sqrt(4 * ETA)) - 4)
 _CHIA = named("chia", 0.5 * DCHI)
 _EXACT = ", exact limit"
 
@@ -55,50 +60,57 @@ def has_exact_limit(label: str) -> bool:
     return match[1] is not None
 
 
-def corrected(quantity: Quantity, fitted: Expr, label: str, present: Collection[str]) -> Expr:
-    """Return the hierarchy's formula `fitted`, with the corrections that `label` names."""
-    base = named(BASE, fitted)
-    if has_exact_limit(label):
-        base = _with_exact_limit(quantity, base)
-    return base + _correction(quantity, present)
+def corrected(surface: Surface, hierarchy: Expr, label: str, present: Collection[str]) -> Expr:
+    """Return the formula that `label` names, with the terms whose coefficients are `present`."""
+    base = _exact_limit_base(surface) if has_exact_limit(label) else named("F3d", hierarchy)
+    return base + _correction(surface.quantity, present)
 
 
 def term_values(quantity: Quantity, binaries: Binaries) -> Array:
-    """Return each term of `POWERS` for a coefficient of 1, along a new last axis."""
-    inputs: Inputs = {**binaries.inputs, **dict.fromkeys(POWERS, 0.0)}
-    return differentiate(_correction(quantity, POWERS), inputs, list(POWERS))[1]
+    """Return each term of `ORDERS` for a coefficient of 1, along a new last axis."""
+    inputs: Inputs = {**binaries.inputs, **dict.fromkeys(ORDERS, 0.0)}
+    return differentiate(_correction(quantity, ORDERS), inputs, list(ORDERS))[1]
 
 
 def _correction(quantity: Quantity, present: Collection[str]) -> Expr:
-    """Return the sum of the terms whose coefficients are `present`."""
-
     def in_eta(j: int, k: int) -> Expr:
-        names = [f"c{i}{j}{k}" for i in _ETA_POWERS]
-        return polynomial(_X, [symbol(name) if name in present else 0.0 for name in names])
+        names = [f"c{i}{j}{k}" for i in _ETA_ORDERS]
+        c = [symbol(name) if name in present else 0.0 for name in names]
+        if quantity.spin_limit is None:
+            return polynomial(_X, c)
+        return polynomial(_X, [c[0] + c[1] * _W, *c[2:]])
 
     def amplitude(k: int) -> Expr:
-        series = named(f"C{k}", polynomial(_SHAT, [in_eta(j, k) for j in _SPIN_POWERS]))
+        series = named(f"C{k}", polynomial(_SHAT, [in_eta(j, k) for j in _SPIN_ORDERS]))
         return DELTA * series if k % 2 else series
 
-    terms = polynomial(_CHIA, [amplitude(k) for k in _DIFFERENCE_POWERS])
+    terms = polynomial(_CHIA, [amplitude(k) for k in _DIFFERENCE_ORDERS])
     return named("C", (4 * ETA) ** len(quantity.eta_series) * terms / (1 - 0.5 * _SHAT))
 
 
-def _with_exact_limit(quantity: Quantity, fitted: Expr) -> Expr:
-    """Return `fitted` at equal masses, going over to the ISCO's spin dependence as η → 0.
+def _exact_limit_base(surface: Surface) -> Expr:
+    """Return the test-particle formula, plus the (4η)² that takes it to the equal-mass fit.
 
-    The ISCO has a cusp at spin 1, which a remnant misses by a margin of order η². So it is
-    taken at the spin Ŝ (1 − 8η²). That, and the fading of `fitted`, remove the bulge that a
-    rational function has near Ŝ = 1 when it is made to reach the cusp.
+    The ISCO is that of the remnant, as in Eq. `eq:af_extreme_limit`, so it needs a rough
+    final spin. The constants in that give the slope 2√3 without spin, and at equal masses the
+    final spins 0.37, 0.66 and 0.95 for Ŝ = −1, 0 and 1.
     """
-    if quantity.spin_limit is None:
-        raise InputError(f"{quantity.label} has no known test-particle limit")
-    nonspinning = next(node for node in walk([fitted]) if node.name == NONSPINNING)
-    slope = SPIN_LIMITS[quantity.spin_limit]
-    spinning = slope(named("aisco", _SHAT * (1 - 8 * ETA**2)))
-    at_rest = slope(as_expr(0.0))
-    if quantity.combine == "sum":
-        limit = nonspinning + ETA * (spinning - at_rest)
-    else:
-        limit = nonspinning * spinning / at_rest
-    return 4 * ETA * fitted + DELTA**2 * named("Flimit", limit)
+    if surface.quantity.spin_limit is None:
+        raise InputError(f"{surface.quantity.label} has no known test-particle limit")
+    rough_spin = named("a", _SHAT + ETA * ((1 - _SHAT) * (3.46 - 2.5 * ETA) - 0.8 * ETA))
+    particle = named("Fisco", ETA * SPIN_LIMITS[surface.quantity.spin_limit](rough_spin))
+    at_equal_mass = _renamed(substitute(particle, {ETA.name: EQUAL_MASS_ETA}), "eq")
+    spin = largest_equal_mass_spin(surface.spin_parameter) * _SHAT
+    equal_mass = named("Fequal", substitute(surface.equal_mass, {surface.spin.name: spin}))
+    return particle + (4 * ETA) ** 2 * (equal_mass - at_equal_mass)
+
+
+def _renamed(root: Expr, suffix: str) -> Expr:
+    """Return a function of Ŝ with `suffix` on each name, so that it can stand by its source."""
+    copies: dict[Expr, Expr] = {_SHAT: _SHAT}
+    for node in walk([root], stop={_SHAT.name}):
+        if node not in copies:
+            args = tuple(copies[arg] for arg in node.args)
+            name = node.name + suffix if node.op == "named" else node.name
+            copies[node] = Expr(node.op, args, value=node.value, name=name)
+    return copies[root]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nrfitcli.algebra.expression import Expr, substitute, symbol
 from nrfitcli.fitting.ansatz import Ansatz
-from nrfitcli.model.correction import BASE, NONSPINNING
+from nrfitcli.model.correction import EARLIER
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.surface import nonspinning_ratio
 from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS
@@ -37,7 +37,7 @@ def step_formula(fit: QuantityFit, name: str) -> Expr | None:
         case "limit":
             return fit.surface.limit(fit.coefficients).expr if fit.surface.limit_names else None
         case "refine":
-            return substitute(fit.fitted, {shown: symbol(shown) for shown in (BASE, NONSPINNING)})
+            return substitute(fit.fitted, {shown: symbol(shown) for shown in EARLIER})
     symbols = {key for term in fit.terms for key in term.names}
     return substitute(fit.fitted, {k: v for k, v in fit.coefficients.items() if k not in symbols})
 

@@ -9,7 +9,7 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import differentiate
 from nrfitcli.errors import InputError, notice
-from nrfitcli.model.correction import POWERS, term_values
+from nrfitcli.model.correction import ORDERS, term_values
 from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM, CorrectionRecord
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
@@ -81,9 +81,9 @@ def _refined_uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
     """The corrections absorb the errors of the earlier steps, so only their own count."""
     step = fit.steps["refine"]
     record = CorrectionRecord.from_json(step.details)
-    kept = np.zeros((len(POWERS), len(step.coefficients)))
+    kept = np.zeros((len(ORDERS), len(step.coefficients)))
     if step.covariance is not None:
-        rows = [list(POWERS).index(name) for name in step.coefficients]
+        rows = [list(ORDERS).index(name) for name in step.coefficients]
         kept[rows] = matrix_root(step.covariance)
     scaling = binaries.eta**fit.quantity.eta_power
     modes = term_values(fit.quantity, binaries) @ np.hstack([kept, record.left_out.T])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.expression import Expr, named, substitute
+from nrfitcli.algebra.expression import Expr, named, substitute, walk
 from nrfitcli.fitting.ansatz import Ansatz, Ratio
 from nrfitcli.model.correction import corrected
 from nrfitcli.model.coverage import Coverage
@@ -54,7 +54,11 @@ class QuantityFit:
     def calibrated_names(self) -> list[str]:
         """The coefficients that runs determine, which are the ones that the paper counts."""
         analytic = self.steps["limit"].coefficients
-        return [name for name in self.coefficients if name not in analytic]
+        names = [name for name in self.coefficients if name not in analytic]
+        if "refine" in self.steps:  # with the exact limit, the 2D and 3D steps are not used
+            used = {node.name for node in walk([self.fitted])}
+            return [name for name in names if name in used]
+        return names
 
     @cached_property
     def surface(self) -> Surface:
@@ -82,7 +86,7 @@ class QuantityFit:
         """The formula of what the hierarchy fits, with symbols for its coefficients."""
         hierarchy = self.equal_spin.expr + difference(self.terms, self.surface.spin)
         if step := self.steps.get("refine"):
-            return corrected(self.quantity, hierarchy, step.chosen, step.coefficients)
+            return corrected(self.surface, hierarchy, step.chosen, step.coefficients)
         return hierarchy
 
     @cached_property
