@@ -1,0 +1,151 @@
+"""The report from top to bottom: overview, runs, each quantity, checks and provenance."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain, groupby
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from nrfitcli._version import __version__
+from nrfitcli.algebra.expression import Expr
+from nrfitcli.assess.check import check
+from nrfitcli.model import uib2016
+from nrfitcli.model.builtin import BUILT_IN
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.physical import MAX_Q
+from nrfitcli.model.runs import Runs
+from nrfitcli.model.step import STEP_TITLES
+from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS, TOTAL_SPIN
+from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
+from nrfitcli.present.console import MISSING, Tabular
+from nrfitcli.present.report import canvas
+from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
+from nrfitcli.present.report.quantity import quantity_section
+from nrfitcli.present.report.subject import Subject, code_looks
+from nrfitcli.present.report.typeset import axis_symbol
+
+
+def contents(fit: Fit) -> Section:
+    """Return the report of a fit that carries its runs. No figure is drawn yet."""
+    runs = fit.require_runs()
+    subjects = [Subject(fit, part) for part in fit.fits.values()]
+    sections = [
+        Section("overview", "Overview", [*_overview(fit)]),
+        Section("runs", "Runs", [*_coverage(fit, runs)]),
+        *map(quantity_section, subjects),
+    ]
+    if finished := [name for name, part in fit.fits.items() if part.complete]:
+        sections.append(Section("checks", "Physical checks", [*_checks(fit.narrowed(finished))]))
+    sections.append(
+        Section("provenance", "Provenance and what to cite", [*_provenance(fit, subjects)])
+    )
+    labels = " and ".join(quantity.label for quantity in fit.quantities)
+    title = f"{labels.capitalize()}: a fit to {len(runs)} {'synthetic ' * fit.synthetic}runs"
+    return Section("report", title, sections)
+
+
+def _overview(fit: Fit) -> Iterator[Block]:
+    yield (
+        "This fit is for nonprecessing, quasicircular binary black holes. It is built in steps, "
+        "from the best-covered subspaces outwards, by the method of arXiv:1611.00332. Formulas "
+        "here are rounded; 'nrfit export' writes them at full precision."
+    )
+    for part in fit.fits.values():
+        if not part.complete:
+            yield Caution(
+                f"The fit of {part.quantity.label} is unfinished: 'nrfit fit-3d' completes it."
+            )
+    rows = [
+        [
+            title,
+            *(
+                part.steps[name].chosen if name in part.steps else MISSING
+                for part in fit.fits.values()
+            ),
+        ]
+        for name, title in STEP_TITLES.items()
+        if any(name in part.steps for part in fit.fits.values())
+    ]
+    columns = ["step", *(quantity.label for quantity in fit.quantities)]
+    note = (
+        "P(m) is a polynomial of order m, and R(m,k) a ratio of polynomials. J is the order in η "
+        "of the spin fit's coefficients. The 3D terms go as Δχ, as Δχ², and as Δχ times the spin."
+    )
+    yield Table("What each step chose", Tabular(columns, rows, "l" * len(columns)), note)
+    yield "With q = m1/m2 and in units of m1 + m2 = 1, the variables are:"
+    spins: list[Expr] = [SPIN_PARAMETERS[part.spin_parameter] for part in fit.fits.values()]
+    for node in dict.fromkeys([ETA, DELTA, DCHI, TOTAL_SPIN, *spins]):
+        yield Equation(node, node.args[0])
+
+
+def _coverage(fit: Fit, runs: Runs) -> Iterator[Block]:
+    yield f"The {len(runs)} runs have {fit.coverage}. Beyond that, the fit extrapolates."
+    binaries = runs.binaries
+
+    def draw(horizontal: str, figure: Figure) -> None:
+        axes = canvas.panel(figure, axis_symbol(horizontal), axis_symbol("chi1"))
+        x = binaries.inputs[horizontal]
+        canvas.scatter_runs(axes, x, binaries.chi1, runs.codes, code_looks(runs))
+        axes.set_ylim(-1.05, 1.05)
+        if horizontal == "q":
+            axes.set(xscale="log", xlim=(0.93, 1.1 * max(x.max(), 2)))
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x.max() < 300 else (1,)))
+            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            axes.set_xlim(-1.05, 1.05)
+
+    yield Plot("runs-q", "Mass ratio, and spin of the heavier body.", partial(draw, "q"))
+    yield Plot("runs-spins", "The two spins, at all mass ratios.", partial(draw, "chi2"))
+    masks = [*subsets(binaries).values(), np.ones(len(runs), dtype=bool)]
+    rows = [
+        [code or MISSING, *(str(np.sum(mask & (runs.codes == code))) for mask in masks)]
+        for code in code_looks(runs)
+    ]
+    yield Table("Runs by code and subset", Tabular(["code", *SUBSET_LABELS.values(), "all"], rows))
+
+
+def _checks(fit: Fit) -> Iterator[Block]:
+    findings = check(fit)
+    if failed := sum(not finding.passed for finding in findings):
+        yield Caution(f"The fit fails {failed} of {len(findings)} conditions.")
+    yield f"Each condition is tested out to q = {MAX_Q:g} and |χ| = 1, as by 'nrfit check'."
+    for quantity, group in groupby(findings, key=lambda finding: finding.quantity):
+        rows = [
+            [
+                finding.condition,
+                "pass" if finding.passed else "FAIL",
+                MISSING if finding.value is None else f"{finding.measure} {finding.value:.6g}",
+                ", ".join(f"{x:.4g}" for x in finding.at) if finding.at else MISSING,
+            ]
+            for finding in group
+        ]
+        title = quantity.replace("_", " ").capitalize() or "Spin and mass together"
+        yield Table(title, Tabular(["condition", "result", "worst", "at q, χ1, χ2"], rows, "llll"))
+
+
+def _provenance(fit: Fit, subjects: Sequence[Subject]) -> Iterator[Block]:
+    made_by = fit.provenance.get("program_version", MISSING)
+    name = os.path.basename(fit.name)
+    yield f"The fit, from {name}, was made by nrfit {made_by}, and this page by {__version__}."
+    sources = fit.provenance["sources"]
+    keys = {"source": "name", "version": "version", "runs": "n_runs", "SHA-256": "sha256"}
+    rows = [[str(source.get(key) or MISSING) for key in keys.values()] for source in sources]
+    yield Table("Sources", Tabular(list(keys), rows, "llrl"))
+    rows = [
+        [name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
+        for name, value in sorted(fit.provenance["options"].items())
+        if value or type(value) in (int, float)
+    ]
+    yield Table("Options", Tabular(["option", "value"], rows, "ll"))
+    cited = [["the method", uib2016.CITATION]]
+    cited += [[str(s.get("name")), str(s["citation"])] for s in sources if s.get("citation")]
+    compared = (subject.published.items() for subject in subjects if subject.fit.complete)
+    cited += [[name, BUILT_IN[name].citation] for name in dict(chain(*compared))]
+    yield Table("What to cite", Tabular(["for", "cite"], cited, "ll"))

@@ -1,0 +1,130 @@
+"""The report as one HTML page, which needs no other file, no network and no script."""
+
+from __future__ import annotations
+
+import base64
+import html
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import resources
+from itertools import groupby
+
+from nrfitcli.present.console import printable
+from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
+from nrfitcli.present.report.typeset import mathml
+
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{title}</title>
+<style>
+{style}</style>
+</head>
+<body>
+{banner}
+<main>
+<h1>{title}</h1>
+<nav>
+{contents}
+</nav>
+{body}
+</main>
+</body>
+</html>
+"""
+
+
+def write_page(report: Section, images: Mapping[str, bytes], banner: str | None) -> str:
+    """Return the page. `images` has the SVG of each plot, in the order of their numbers."""
+    return _PAGE.format(
+        title=_text(report.title),
+        style=resources.files(__package__).joinpath("style.css").read_text("utf-8"),
+        banner=f'<p class="banner">{_text(banner)}</p>' if banner else "",
+        contents="\n".join(_contents(report)),
+        body="\n".join(_blocks(report.blocks, images, level=2)),
+    )
+
+
+def _contents(report: Section) -> Iterator[str]:
+    def link(section: Section) -> str:
+        return f'<a href="#{_text(section.key)}">{_text(section.title)}</a>'
+
+    for part in report.blocks:
+        if isinstance(part, Section):
+            inner = [link(block) for block in part.blocks if isinstance(block, Section)]
+            yield f"<p><b>{link(part)}</b> {' '.join(inner)}</p>"
+
+
+def _blocks(blocks: Sequence[Block], images: Mapping[str, bytes], level: int) -> Iterator[str]:
+    """Yield each block. Neighbouring tables and figures share a grid, and equations a box."""
+    for wrapper, neighbours in groupby(blocks, key=_wrapper):
+        inner = "\n".join(_block(block, images, level) for block in neighbours)
+        yield f'<div class="{wrapper}">\n{inner}\n</div>' if wrapper else inner
+
+
+def _wrapper(block: Block) -> str:
+    if isinstance(block, Plot) or (isinstance(block, Table) and not block.folded):
+        return "grid"
+    return "equations" if isinstance(block, Equation) else ""
+
+
+def _block(block: Block, images: Mapping[str, bytes], level: int) -> str:
+    match block:
+        case Section():
+            inner = "\n".join(_blocks(block.blocks, images, level + 1))
+            heading = f"<h{level}>{_text(block.title)}</h{level}>"
+            return f'<section id="{_text(block.key)}">\n{heading}\n{inner}\n</section>'
+        case Caution():
+            return f'<p class="caution">{_text(block.text)}</p>'
+        case Equation():
+            return f"<p>{mathml(block)}</p>"
+        case Table():
+            return _table(block)
+        case Plot():
+            return _figure(block, images)
+    return f"<p>{_text(block)}</p>"
+
+
+def _figure(plot: Plot, images: Mapping[str, bytes]) -> str:
+    # Indentation, and digits beyond a hundredth of a point, are much of an SVG.
+    svg = re.sub(rb"(\d\d\.\d\d)\d+|(\n) +", rb"\1\2", images[plot.name])
+    data = base64.b64encode(svg).decode()
+    number, name = list(images).index(plot.name) + 1, _text(plot.name)
+    return (
+        f'<figure id="figure-{name}"><img alt="{name}" src="data:image/svg+xml;base64,{data}">\n'
+        f"<figcaption><b>Figure {number}.</b> {_text(plot.caption)}</figcaption></figure>"
+    )
+
+
+def _table(table: Table) -> str:
+    columns, rows, align = table.cells
+    sides = (align or "l").ljust(len(columns), "r")
+
+    def line(cells: Sequence[str], tag: str) -> str:
+        chosen = ' class="chosen"' * (cells[0] == "*")
+        pairs = zip(cells, sides, strict=True)
+        inner = "".join(f'<{tag} class="{side}">{_cell(cell)}</{tag}>' for cell, side in pairs)
+        return f"<tr{chosen}>{inner}</tr>"
+
+    body = "\n".join(line(row, "td") for row in rows)
+    cells = f"<table><thead>{line(columns, 'th')}</thead><tbody>\n{body}\n</tbody></table>"
+    note = "<br>".join(map(_text, table.note.split("\n")))
+    content = f'<div class="scroll">{cells}</div>' + f'<p class="note">{note}</p>' * bool(note)
+    if table.folded:
+        return f"<details><summary>{_text(table.title)}</summary>{content}</details>"
+    return f'<div class="table"><p class="title">{_text(table.title)}</p>{content}</div>'
+
+
+def _cell(text: str) -> str:
+    """Escape `text`, and let a sum of words break at its signs."""
+    return re.sub(r"\+(?=[a-z])", "+<wbr>", _text(text))
+
+
+def _text(text: str) -> str:
+    """Escape `text`, and set off the commands that it quotes."""
+    return re.sub(
+        r"&#x27;(nrfit [a-z0-9 -]+)&#x27;", r"<code>\1</code>", html.escape(printable(text))
+    )

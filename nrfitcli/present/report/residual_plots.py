@@ -1,0 +1,153 @@
+"""Figures of a complete fit beside the published ones: its residuals, and its extremal curve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nrfitcli._types import Array, Mask
+from nrfitcli.assess.twins import STRICT, twin_groups
+from nrfitcli.model import uib2016
+from nrfitcli.model.intervals import half_width
+from nrfitcli.physics.binary import Binaries, mass_ratio
+from nrfitcli.present.report import canvas
+from nrfitcli.present.report.blocks import Plot
+from nrfitcli.present.report.canvas import COLOURS, DASHES, GREY, INK
+from nrfitcli.present.report.subject import ETA_GRID, ETA_LABEL, THIS_FIT, Subject
+from nrfitcli.present.report.typeset import axis_symbol
+
+_LEVEL = 0.9
+_IN_HISTOGRAM = 3
+
+
+def residual_plots(subject: Subject) -> Iterator[Plot]:
+    """Yield Figs. `fig:af_residuals_hist` and `fig:af_residuals_paramspace`, and the twins'."""
+    residuals = {score.model: score.residuals for score in subject.comparison.scores}
+    mapped = {name: residuals[name] for name in (THIS_FIT, uib2016.NAME) if name in residuals}
+    size = max(canvas.reach(values) for values in mapped.values())
+
+    caption = "Histograms of the residuals, without the runs beyond the frame."
+    caption += " The published fits are the best here." * (len(residuals) > 1 + _IN_HISTOGRAM)
+    yield subject.plot("histogram", caption, partial(_histogram, subject, residuals, 2 * size))
+    caption = "The share of the runs whose absolute residual is below a given size."
+    yield subject.plot("cumulative", caption, partial(_cumulative, subject, residuals))
+    for name, values in mapped.items():
+        caption = f"Residuals of {name} over the parameter space, the largest drawn last."
+        topic = "residuals" if name == THIS_FIT else f"residuals-{name}"
+        yield subject.plot(topic, caption, partial(_map, subject, name, values, size))
+    caption = "Residuals of this fit by code. Triangles lie beyond the frame."
+    everyone = np.ones(len(subject.task.sample), dtype=bool)
+    yield subject.plot(
+        "by-code", caption, partial(_by_code, subject, residuals[THIS_FIT], everyone, "run − fit")
+    )
+    yield from _twins(subject, residuals[THIS_FIT])
+
+
+def extremal_plot(subject: Subject) -> Plot:
+    """Return the fit at χ1 = χ2 = 1 with its confidence band, Fig. `fig:af_extreme_spin`."""
+
+    def draw(figure: Figure) -> None:
+        upper, lower = canvas.panels(figure, ETA_LABEL, _label(subject), "− this fit")
+        binaries = Binaries.broadcast(mass_ratio(ETA_GRID), 1.0, 1.0)
+        values = subject.fit.values(binaries)
+        width = half_width(subject.fit, binaries, _LEVEL, confidence=True)
+        band: dict[str, Any] = {"color": GREY, "alpha": 0.5, "linewidth": 0}
+        upper.fill_between(ETA_GRID, values - width, values + width, **band)
+        lower.fill_between(ETA_GRID, -width, width, label=f"{_LEVEL:.0%} band", **band)
+        upper.plot(ETA_GRID, values, label=THIS_FIT, **_line(0))
+        sizes = []
+        for index, (name, model) in enumerate(subject.published.items(), start=1):
+            other = subject.predict(model, binaries)
+            upper.plot(ETA_GRID, other, label=name, **_line(index))
+            lower.plot(ETA_GRID, other - values, **_line(index))
+            sizes.append(canvas.reach(other - values, 100))
+        frame = 1.15 * max(canvas.reach(width, 100), float(np.median(sizes or [0.0])))
+        lower.set(xlim=(0, ETA_GRID[-1]), ylim=(-frame, frame))
+
+    caption = (
+        f"Extremal spins, χ1 = χ2 = 1, with the {_LEVEL:.0%} confidence band. This is an "
+        "extrapolation, and the band holds only if the ansatz does."
+    )
+    return subject.plot("extremal", caption, draw)
+
+
+def _label(subject: Subject) -> str:
+    return canvas.literal(subject.fit.quantity.label, 24)
+
+
+def _line(index: int) -> dict[str, Any]:
+    """Return the look of this fit for 0, and then of each published one."""
+    if index == 0:
+        return {"color": INK, "linewidth": 1.7, "zorder": 3}
+    dashes = "-" if index == 1 else DASHES[(index - 2) % len(DASHES)]
+    return {"color": COLOURS[(index - 1) % len(COLOURS)], "linestyle": dashes, "linewidth": 1.1}
+
+
+def _histogram(
+    subject: Subject, residuals: Mapping[str, Array], frame: float, figure: Figure
+) -> None:
+    axes = canvas.panel(figure, f"{_label(subject)}: run − fit", "runs")
+    edges = np.linspace(-frame, frame, 42 if len(subject.task.sample) > 200 else 16)
+    best = sorted(list(residuals)[1:], key=lambda name: canvas.reach(residuals[name], 50))
+    for index, (name, values) in enumerate(residuals.items()):
+        if name == THIS_FIT or name in best[:_IN_HISTOGRAM]:
+            look = {**_line(index), "linestyle": "-"}
+            axes.stairs(np.histogram(values, edges)[0], edges, label=name, **look)
+    axes.set_xlim(-frame, frame)
+
+
+def _cumulative(subject: Subject, residuals: Mapping[str, Array], figure: Figure) -> None:
+    axes = canvas.panel(figure, f"{_label(subject)}: |run − fit|", "share of the calibration runs")
+    low = min(canvas.reach(values, 5) for values in residuals.values())
+    high = max(canvas.reach(values, 99, margin=1.5) for values in residuals.values())
+    sizes = np.geomspace(low / 1.5, high, 300)
+    for index, (name, values) in enumerate(residuals.items()):
+        share = np.searchsorted(np.sort(abs(values)), sizes, side="right") / len(values)
+        axes.plot(sizes, share, label=name, **_line(index))
+    axes.set(xscale="log", xlim=(sizes[0], sizes[-1]), ylim=(0, 1.01))
+    axes.grid(color=GREY, alpha=0.4, linewidth=0.5)
+
+
+def _map(subject: Subject, name: str, residuals: Array, size: float, figure: Figure) -> None:
+    axes = canvas.panel(figure, ETA_LABEL, axis_symbol(subject.spin_name))
+    rows, order = subject.task.everything, np.argsort(abs(residuals), kind="stable")
+    points = axes.scatter(
+        rows.sample.binaries.eta[order],
+        rows.inputs[subject.spin_name][order],
+        c=residuals[order],
+        cmap=canvas.DIVERGING,
+        vmin=-size,
+        vmax=size,
+        **{**canvas.dots(len(rows)), "s": 14, "linewidths": 0.25, "edgecolors": GREY},
+    )
+    axes.set(xlim=(0, 0.256), ylim=(-1.05, 1.05))
+    canvas.colour_bar(figure, axes, points, f"{_label(subject)}: run − {name}", extend="both")
+
+
+def _by_code(subject: Subject, values: Array, rows: Mask, label: str, figure: Figure) -> None:
+    sample = subject.task.sample[rows]
+    axes = canvas.panel(figure, ETA_LABEL, f"{_label(subject)}: {label}")
+    canvas.zero_line(axes)
+    frame = canvas.reach(values[rows], margin=2.5)
+    canvas.scatter_runs(axes, sample.binaries.eta, values[rows], sample.codes, subject.looks, frame)
+    axes.set_xlim(0, 0.256)
+
+
+def _twins(subject: Subject, residuals: Array) -> Iterator[Plot]:
+    """Yield Fig. `fig:eraderrestimateetav2`, if any configuration was run twice."""
+    groups = twin_groups(subject.task.sample.binaries, STRICT)
+    counts = np.bincount(groups)
+    differences = residuals - (np.bincount(groups, residuals) / counts)[groups]
+    repeated = counts[groups] > 1
+    if repeated.any():
+        caption = (
+            f"Twins: {repeated.sum()} runs share η, χ1 and χ2 with another, to {STRICT:g}. Each "
+            "residual is drawn less the mean of its twins', which shows the error of the runs "
+            "and not of the fit."
+        )
+        draw = partial(_by_code, subject, differences, repeated, "twin − mean")
+        yield subject.plot("twins", caption, draw)

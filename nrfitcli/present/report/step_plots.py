@@ -1,0 +1,135 @@
+"""Figures of a ranking, of the two 1D fits, and of the test-particle limit."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.evaluation import evaluate
+from nrfitcli.fitting.candidate import OK, POLE, Candidate
+from nrfitcli.model import uib2016
+from nrfitcli.model.equations import step_formula
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import Step
+from nrfitcli.model.surface import largest_equal_mass_spin
+from nrfitcli.physics import kerr
+from nrfitcli.physics.binary import ETA, Binaries
+from nrfitcli.physics.quantity import SPIN_LIMITS
+from nrfitcli.present.report import canvas
+from nrfitcli.present.report.blocks import Plot
+from nrfitcli.present.report.canvas import COLOURS, DASHES, GREY, INK
+from nrfitcli.present.report.subject import ETA_GRID, ETA_LABEL, THIS_FIT, Subject
+from nrfitcli.present.report.typeset import axis_symbol
+
+_LINEAR_BIC = 10
+_TEST_PARTICLE_Q = 1e8
+_LIMIT_RIVALS = (uib2016.NAME, "phenomd")
+
+
+def ranking_plot(subject: Subject, name: str) -> Plot:
+    """Return the BIC of a step's candidates against their length, Fig. `fig:af_eta_fit_BIC`."""
+    step = subject.fit.steps[name]
+    scored = [(row, row.bic) for row in step.candidates if row.bic is not None]
+    lowest = min((bic for _, bic in scored), default=0.0)
+
+    def draw(figure: Figure) -> None:
+        axes = canvas.panel(figure, "number of coefficients", "BIC above the lowest")
+        for label, marker, colour, size, fill in (
+            ("admissible", "o", COLOURS[0], 5, COLOURS[0]),
+            ("pole", "x", COLOURS[4], 5, "none"),
+            ("otherwise rejected", "o", GREY, 5, "none"),
+            ("chosen", "o", INK, 12, "none"),
+        ):
+            points = [
+                (row.n_coefficients, bic - lowest)
+                for row, bic in scored
+                if label in _classes(row, step)
+            ]
+            if points:
+                x, y = zip(*points, strict=True)
+                axes.plot(x, y, marker, color=colour, ms=size, mfc=fill, label=label)
+        highest = max((bic for _, bic in scored), default=0.0) - lowest
+        axes.set_yscale("symlog", linthresh=_LINEAR_BIC)
+        axes.set_ylim(-1.2, max(1.6 * highest, _LINEAR_BIC))
+        axes.margins(x=0.07)
+        axes.yaxis.set_major_formatter(ScalarFormatter())
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.grid(axis="y", color=GREY, alpha=0.4, linewidth=0.5)
+
+    caption = (
+        f"The BIC of each candidate. The scale is linear up to {_LINEAR_BIC}, then logarithmic."
+    )
+    return subject.plot(f"{name}-bic", caption, draw)
+
+
+def one_d_plot(subject: Subject, name: str) -> Plot:
+    """Return a 1D fit with its residuals and runners-up, Figs. `fig:Lorb_eta_0` and the next."""
+    fit, step = subject.fit, subject.fit.steps[name]
+    variable, subset, grid = ETA.name, "nonspinning", ETA_GRID
+    if name == "spin":
+        variable, subset = subject.spin_name, "equal_mass_equal_spin"
+        grid = np.linspace(-1, 1, 161) * largest_equal_mass_spin(fit.spin_parameter)
+    rows = subject.task.subsets[subset]
+    others = [row for row in step.candidates if row.ansatz != step.chosen and row.coefficients]
+    runners_up = [row for row in others if row.status != POLE][: len(DASHES)]
+
+    def draw(figure: Figure) -> None:
+        upper, lower = canvas.panels(figure, axis_symbol(variable), subject.symbol, "residual")
+        x, chosen = rows.inputs[variable], _curve(fit, name, variable, grid)
+        residuals = rows.y - _curve(fit, name, variable, x)
+        upper.plot(grid, chosen, color=INK, label=f"{step.chosen}, chosen")
+        for row, dashes, colour in zip(runners_up, DASHES, COLOURS[::-1], strict=False):
+            other = fit.with_step(name, Step(row.ansatz, "", row.coefficients))
+            difference = _curve(other, name, variable, grid) - chosen
+            lower.plot(grid, difference, dashes, color=colour, label=row.ansatz)
+        frame = canvas.reach(residuals, margin=2.0) if len(rows) else 1e-3 * canvas.reach(chosen)
+        canvas.scatter_runs(upper, x, rows.y, rows.sample.codes, subject.looks)
+        canvas.scatter_runs(lower, x, residuals, rows.sample.codes, subject.looks, frame)
+        upper.margins(x=0.015)
+
+    caption = "The fit, and below it the residuals of the runs; triangles lie beyond the frame."
+    if runners_up:
+        caption += " Broken lines are the best other candidates without a pole, less this fit."
+    if not step.candidates:
+        caption += " It was not fitted to these runs."
+    return subject.plot(f"{name}-fit", caption, draw)
+
+
+def limit_plot(subject: Subject, spin_limit: str) -> Plot:
+    """Return the fitted limit beside the exact one, Fig. `fig:extreme_mass_ratio_af`."""
+    quantity = subject.fit.quantity
+
+    def draw(figure: Figure) -> None:
+        label = f"{subject.symbol}/{ETA_LABEL} as {ETA_LABEL} → 0"
+        upper, lower = canvas.panels(figure, axis_symbol(subject.spin_name), label, "fit − exact")
+        spin = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 241))
+        exact = kerr.at(SPIN_LIMITS[spin_limit], spin)
+        upper.plot(spin, exact, color=GREY, linewidth=4, alpha=0.7, label="exact")
+        curves = [(THIS_FIT, _curve(subject.fit, "limit", subject.spin_name, spin), INK, "-")]
+        binaries = Binaries.broadcast(_TEST_PARTICLE_Q, spin, spin)
+        for rival, colour, dashes in zip(_LIMIT_RIVALS, COLOURS, DASHES, strict=False):
+            if model := subject.published.get(rival):
+                fitted = quantity.fitted_from(subject.predict(model, binaries), binaries)
+                curves.append((rival, fitted / binaries.eta, colour, dashes))
+        for name, slope, colour, dashes in curves:
+            upper.plot(spin, slope, dashes, color=colour, label=name)
+            lower.plot(spin, slope - exact, dashes, color=colour)
+        frame = canvas.reach(curves[0][1] - exact, 100, margin=1.6)
+        lower.set_ylim(-frame, frame)
+        upper.margins(x=0.015)
+
+    caption = "The slope in η at η = 0, beside its exact value for a test particle at the ISCO."
+    return subject.plot("limit", caption, draw)
+
+
+def _curve(fit: QuantityFit, name: str, variable: str, x: Array) -> Array:
+    formula = step_formula(fit, name)
+    assert formula is not None
+    return evaluate(formula, {**fit.through(name).coefficients, variable: x})
+
+
+def _classes(row: Candidate, step: Step) -> list[str]:
+    kind = {OK: "admissible", POLE: "pole"}.get(row.status, "otherwise rejected")
+    return [kind, *["chosen"] * (row.ansatz == step.chosen)]

@@ -1,0 +1,100 @@
+"""What the sections about one quantity all work from."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nrfitcli._types import Array
+from nrfitcli.assess.compare import Comparison, Contender, compare, line_up
+from nrfitcli.hierarchy.pipeline import options_of
+from nrfitcli.hierarchy.task import Task
+from nrfitcli.model import uib2016
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.literature.published import PublishedFit
+from nrfitcli.model.predictor import Predictor
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.runs import Runs
+from nrfitcli.physics.binary import EQUAL_MASS_ETA, SPIN_PARAMETERS, Binaries
+from nrfitcli.present.report.blocks import Plot
+from nrfitcli.present.report.canvas import COLOURS, GREY, Code, literal
+from nrfitcli.present.report.typeset import axis_symbol
+
+THIS_FIT = "this fit"
+ETA_LABEL = axis_symbol("eta")
+ETA_GRID = np.concatenate([np.geomspace(1e-5, 0.004, 12), np.linspace(0.005, EQUAL_MASS_ETA, 148)])
+"""For curves in η. It crowds towards zero, where the limits set in steeply."""
+
+
+def code_looks(runs: Runs) -> dict[str, Code]:
+    """Give each NR code a colour, the largest first. Past a handful, the rest share one."""
+    counts = Counter(runs.codes.tolist())
+    ordered = sorted(counts, key=lambda code: (-counts[code], code))
+    looks = dict.fromkeys(ordered, Code("other codes", GREY))
+    for code, colour in zip(ordered, COLOURS[:5], strict=False):
+        looks[code] = Code(literal(code or "runs", 12), colour)
+    return looks
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One quantity of the fit that is reported."""
+
+    whole: Fit
+    fit: QuantityFit
+
+    @cached_property
+    def task(self) -> Task:
+        """Its runs, in the paper's subsets."""
+        sample = self.whole.require_runs().sample(self.fit.quantity)
+        return Task(self.fit.quantity, sample, options_of(self.whole))
+
+    @cached_property
+    def looks(self) -> dict[str, Code]:
+        """How each code is drawn."""
+        return code_looks(self.whole.require_runs())
+
+    @cached_property
+    def published(self) -> dict[str, Contender]:
+        """The paper's fit of this quantity and those that it compares with, by name."""
+        return {
+            model.name: model
+            for model in line_up()[0]
+            if self.fit.quantity.name in model.fits
+            and (model.name == uib2016.NAME or isinstance(model, PublishedFit))
+        }
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """The scores of this fit, which must be complete, and then of the published ones."""
+        quantity, whole = self.fit.quantity, self.whole
+        own = replace(whole, name=THIS_FIT, fits={quantity.name: self.fit})
+        models = [own, *self.published.values()]
+        return compare(models, quantity, whole.require_runs(), whole.provenance["sources"])
+
+    def predict(self, model: Predictor, binaries: Binaries) -> Array:
+        """Return this quantity as another model predicts it."""
+        return model.values(binaries)[self.fit.quantity.name]
+
+    @property
+    def symbol(self) -> str:
+        """The axis label of what the hierarchy fits."""
+        return axis_symbol(self.fit.quantity.symbol)
+
+    @property
+    def spin_name(self) -> str:
+        """The effective spin, as formulas know it."""
+        return SPIN_PARAMETERS[self.fit.spin_parameter].name
+
+    def key(self, topic: str) -> str:
+        """Return the name of a section or figure about this quantity."""
+        return f"{self.fit.quantity.name}-{topic}".replace("_", "-")
+
+    def plot(self, topic: str, caption: str, draw: Callable[[Figure], None]) -> Plot:
+        """Return a figure about this quantity."""
+        return Plot(self.key(topic), caption, draw)

@@ -1,0 +1,94 @@
+"""Maps of the equal-spin surface, and of how the unequal-spin runs change it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.evaluation import evaluate
+from nrfitcli.model.spin_difference import NO_TERMS
+from nrfitcli.physics.binary import EQUAL_MASS_ETA, Binaries, mass_ratio
+from nrfitcli.present.report import canvas
+from nrfitcli.present.report.blocks import Plot
+from nrfitcli.present.report.subject import ETA_LABEL, Subject
+from nrfitcli.present.report.typeset import axis_symbol
+
+
+def surface_plot(subject: Subject) -> Plot:
+    """Return the 2D fit, Fig. `fig:Lorb_2dfit`."""
+    per_eta = subject.fit.quantity.vanishes
+
+    def draw(figure: Figure) -> None:
+        values = _surface(subject, {}) / _grid().eta ** per_eta
+        low, high = np.percentile(values[np.isfinite(values)], [0.1, 99.9])
+        levels = MaxNLocator(24).tick_values(low, high)
+        label = subject.symbol + f"/{ETA_LABEL}" * per_eta
+        axes = _map(figure, subject, values, np.asarray(levels), "viridis", label)
+        subsets = [rows for name, rows in subject.task.subsets.items() if name != "unequal_spin"]
+        eta = np.concatenate([rows.sample.binaries.eta for rows in subsets])
+        spin = np.concatenate([rows.inputs[subject.spin_name] for rows in subsets])
+        look = {**canvas.dots(len(eta)), "linewidths": 0.4, "edgecolors": canvas.INK}
+        axes.scatter(eta, spin, color="white", clip_on=False, label="equal-spin runs", **look)
+
+    return subject.plot(
+        "2d-surface", "The surface of the 2D step, and where the equal-spin runs lie.", draw
+    )
+
+
+def difference_plots(subject: Subject) -> Iterator[Plot]:
+    """Yield what the other runs do to the 2D surface, Fig. `fig:af_2deq_2dall_3d`."""
+    step = subject.fit.steps["3d"]
+
+    def draw(coefficients: Mapping[str, float], label: str, figure: Figure) -> None:
+        change = _surface(subject, coefficients) - _surface(subject, {})
+        size = canvas.reach(change, 99)
+        levels = MaxNLocator(20, symmetric=True).tick_values(-size, size)
+        label = f"{subject.symbol}: {label}"
+        _map(figure, subject, change, np.asarray(levels), canvas.DIVERGING, label)
+
+    def moves(coefficients: Mapping[str, float]) -> bool:
+        return any(name in coefficients for name in subject.fit.steps["2d"].coefficients)
+
+    for row in step.candidates:
+        if row.ansatz == NO_TERMS != step.chosen and moves(row.coefficients):
+            caption = (
+                "How the 2D surface moves if it is fitted to the unequal-spin runs too, without "
+                "spin-difference terms."
+            )
+            yield subject.plot("2d-all", caption, partial(draw, row.coefficients, "2D all − 2D"))
+    if moves(step.coefficients):
+        caption = "How the 2D surface moves in the 3D fit. Each map has its own colour scale."
+        yield subject.plot("2d-part", caption, partial(draw, step.coefficients, "3D − 2D"))
+
+
+def _grid() -> Binaries:
+    spin = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 61))[:, None]
+    return Binaries.broadcast(mass_ratio(np.linspace(1e-4, EQUAL_MASS_ETA, 61)), spin, spin)
+
+
+def _surface(subject: Subject, changed: Mapping[str, float]) -> Array:
+    """Return the surface of the 2D step on the grid, with some coefficients `changed`."""
+    base = subject.fit.through("2d")
+    return evaluate(base.equal_spin.expr, {**_grid().inputs, **base.coefficients, **changed})
+
+
+def _map(
+    figure: Figure, subject: Subject, values: Array, levels: Array, colours: str, label: str
+) -> Axes:
+    axes = canvas.panel(figure, ETA_LABEL, axis_symbol(subject.spin_name))
+    eta, spin = _grid().eta, _grid().value_of(subject.fit.surface.spin)
+    scale = Normalize(levels[0], levels[-1])
+    filled = axes.contourf(eta, spin, values, levels, cmap=colours, norm=scale, extend="both")
+    filled.set_edgecolor("face")  # viewers of vector files show seams between bare fills
+    axes.set(xlim=(0, EQUAL_MASS_ETA), ylim=(-1, 1))
+    axes.tick_params(direction="out")
+    canvas.colour_bar(figure, axes, ScalarMappable(scale, colours), label, extend="both")
+    return axes
