@@ -7,11 +7,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nrfitcli.catalog.builtin import named_catalogs
+from nrfitcli.catalog.builtin import listed_sources
 from nrfitcli.model import uib2016
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.literature.published import PublishedFit
-from nrfitcli.model.predictor import Predictor
 from nrfitcli.model.runs import Sample
 
 Sources = Sequence[Mapping[str, Any]]
@@ -41,17 +40,15 @@ class Overlap(NamedTuple):
     """`BY_RUNS` is exact. `BY_SOURCES` and `BY_IDS` are estimates."""
 
 
-def overlap(model: Predictor, quantity: str, sample: Sample, sources: Sources) -> Overlap:
+def overlap(model: Fit | PublishedFit, quantity: str, sample: Sample, sources: Sources) -> Overlap:
     """Count the runs of `sample`, which came from `sources`, that calibrated `model`."""
     if isinstance(model, PublishedFit):
         return _by_ids(model.drew_on, sample)
-    if not isinstance(model, Fit):
-        return Overlap(None, BY_SOURCES)
     if model.runs is not None:
         return _by_runs(model.runs.sample(model.fits[quantity].quantity), sample)
     if model.provenance.get("citation") != uib2016.CITATION:
         return _by_sources(model.provenance["sources"], sample, sources)
-    own = named_catalogs()["paper"].sha256
+    own = listed_sources()["paper"].sha256
     tabulated = sum(_n_runs(source) for source in sources if source.get("sha256") == own)
     if tabulated:
         return Overlap(min(tabulated, len(sample)), BY_SOURCES)
@@ -87,18 +84,21 @@ def _same_binary(a: Sequence[float], b: Sequence[float]) -> bool:
 
 
 def _by_sources(seen: Sources, sample: Sample, sources: Sources) -> Overlap:
-    """The same file, or any copy of the same public catalog, shares the runs that both use."""
-
-    def same(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
-        keys = ("sha256", "citation") if a.get("name") != "paper-outliers" else ("sha256",)
-        return any(a.get(key) and a.get(key) == b.get(key) for key in keys)
-
+    """Two copies of one source are taken to share as many runs as the smaller has."""
     count = sum(
-        min(_n_runs(source), sum(_n_runs(other) for other in seen if same(source, other)))
+        min(_n_runs(source), sum(_n_runs(other) for other in seen if _same_source(source, other)))
         for source in sources
     )
     identified = bool(seen) and all(source.get("citation") for source in (*seen, *sources))
     return Overlap(min(count, len(sample)) if count or identified else None, BY_SOURCES)
+
+
+def _same_source(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+    """Tell whether two sources are the same file, or releases of the same public catalog."""
+    public = (entry.citation for entry in listed_sources().values() if not entry.file)
+    return a.get("sha256") == b.get("sha256") or any(
+        all(citation in str(source.get("citation")) for source in (a, b)) for citation in public
+    )
 
 
 def _by_ids(sets: Sequence[str], sample: Sample) -> Overlap:

@@ -161,6 +161,16 @@ def test_a_fit_without_runs_is_judged_by_its_sources(nrfit, demo, demo_fit):
         assert (row["n_seen"], row["seen_by"]) == (seen, "sources")
 
 
+def test_another_release_of_a_public_catalog_shares_its_runs(demo, demo_fit):
+    def source(name, sha256, n_runs):
+        return {"citation": named_catalogs()[name].citation, "sha256": sha256, "n_runs": n_runs}
+
+    seen = [source("sxs", "a", 100), source("paper-bam", "b", 32)]
+    model = replace(load_predictor(demo_fit), runs=None, provenance={"sources": seen})
+    given = [source("sxs", "c", 300), source("rit", "d", 111), source("paper-outliers", "e", 16)]
+    assert overlap(model, "final_spin", demo.runs.sample(FINAL_SPIN), given) == (100, "sources")
+
+
 def test_published_fits_are_judged_by_ids(nrfit):
     seen = {name: row["n_seen"] for name, row in scores(nrfit, "-c", "paper-bam").items()}
     assert (seen["uib2016"], seen["phenomd"], seen["hl2016"]) == (32, 5, 0)
