@@ -18,14 +18,14 @@ from nrfitcli.hierarchy.refine_noise import NoiseModel
 from nrfitcli.hierarchy.refine_path import Path
 from nrfitcli.hierarchy.screen import is_physical
 from nrfitcli.hierarchy.task import Task
-from nrfitcli.model.correction import ORDERS, has_exact_limit, term_values
+from nrfitcli.model.correction import POWERS, has_exact_limit, term_values
 from nrfitcli.model.correction_record import CorrectionRecord, Residuals
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 
 TOO_LONG = "too long"
 
-_RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80, len(ORDERS))
+_RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80, len(POWERS))
 
 _Paths = Mapping[bool, Path]
 """By whether the limit is exact."""
@@ -76,7 +76,7 @@ def refine(fit: QuantityFit, task: Task) -> list[Step]:
 
 def _limited(candidate: Candidate, task: Task) -> Candidate:
     most = task.options.max_terms
-    if candidate.bic is None:
+    if candidate.bic is None or 2 * candidate.n_coefficients > len(task.everything):
         return candidate.rejected(TOO_FEW_RUNS)
     if most is not None and candidate.n_coefficients > most:
         return candidate.rejected(TOO_LONG)

@@ -15,19 +15,19 @@ from nrfitcli.fitting.shrinkage import LogVariance, regress
 from nrfitcli.hierarchy.refine_noise import NoiseModel
 from nrfitcli.hierarchy.task import Rows
 from nrfitcli.model import physical
-from nrfitcli.model.correction import ORDERS, correction_label, term_values
+from nrfitcli.model.correction import POWERS, correction_label, term_values
 from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 
 _ROUNDING = 1e-12
-_LEFT_OUT_MODES = 32
+_LEFT_OUT_MODES = 40
 _MODE_DIGITS = 6
 
 
 def _prior_widths() -> LogVariance:
     """Let a coefficient's variance go as (1 + n)^a e^(−bn) in each of its three orders n."""
-    orders = np.array(list(ORDERS.values()), dtype=float)
+    orders = np.array(list(POWERS.values()), dtype=float)
     features = np.column_stack([np.ones(len(orders)), orders, np.log1p(orders)])
     guess = np.array([2.0, -1.5, -1.5, -1.5, 0.0, 0.0, 0.0])
     return LogVariance(features, guess, np.full(len(guess), 2.5))
@@ -69,7 +69,7 @@ class Path:
     def model(self, n_terms: int) -> QuantityFit:
         """Return the base with a bare refine step: enough to evaluate."""
         kept, mean = self._lengths[n_terms]
-        coefficients = dict(compress(zip(ORDERS, mean.tolist(), strict=True), kept))
+        coefficients = dict(compress(zip(POWERS, mean.tolist(), strict=True), kept))
         label = correction_label(n_terms, self._exact_limit)
         return self._base.with_step("refine", Step(label, "", coefficients))
 
@@ -79,7 +79,7 @@ class Path:
         Together they are the mean square distance of the full posterior from the short formula.
         """
         short: Reduced = next(
-            islice(eliminate(self._mean, self._root), len(ORDERS) - n_terms, None)
+            islice(eliminate(self._mean, self._root), len(POWERS) - n_terms, None)
         )
         left_out = np.column_stack([self._root - short.root, self._mean - short.mean])
         root = short.root[short.kept]

@@ -30,7 +30,7 @@ from nrfitcli.physics.quantity import SPIN_LIMITS, Quantity
 _ETA_ORDERS, _SPIN_ORDERS, _DIFFERENCE_ORDERS = range(9), range(8), range(5)
 _MAX_ORDER = 8
 
-ORDERS: dict[str, tuple[int, int, int]] = {
+POWERS: dict[str, tuple[int, int, int]] = {
     f"c{i}{j}{k}": (i, j, k)
     for k, j, i in product(_DIFFERENCE_ORDERS, _SPIN_ORDERS, _ETA_ORDERS)
     if i + j + k <= _MAX_ORDER
@@ -67,9 +67,9 @@ def corrected(surface: Surface, hierarchy: Expr, label: str, present: Collection
 
 
 def term_values(quantity: Quantity, binaries: Binaries) -> Array:
-    """Return each term of `ORDERS` for a coefficient of 1, along a new last axis."""
-    inputs: Inputs = {**binaries.inputs, **dict.fromkeys(ORDERS, 0.0)}
-    return differentiate(_correction(quantity, ORDERS), inputs, list(ORDERS))[1]
+    """Return each term of `POWERS` for a coefficient of 1, along a new last axis."""
+    inputs: Inputs = {**binaries.inputs, **dict.fromkeys(POWERS, 0.0)}
+    return differentiate(_correction(quantity, POWERS), inputs, list(POWERS))[1]
 
 
 def _correction(quantity: Quantity, present: Collection[str]) -> Expr:

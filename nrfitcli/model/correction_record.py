@@ -11,7 +11,7 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
-from nrfitcli.model.correction import ORDERS, correction_label, has_exact_limit
+from nrfitcli.model.correction import POWERS, correction_label, has_exact_limit
 from nrfitcli.model.step import Step
 from nrfitcli.physics.binary import DELTA, M1, M2, Binaries
 from nrfitcli.physics.quantity import Quantity
@@ -22,7 +22,7 @@ DEGREES_OF_FREEDOM = 4.0
 GROWTH = ("mass_difference", "spin_squared")
 """The columns of `growth_features`."""
 
-_MAX_MODES = len(ORDERS) + 1
+_MAX_MODES = len(POWERS) + 1
 _MAX_GROWTH = 100.0
 
 
@@ -64,7 +64,7 @@ class CorrectionRecord:
     residuals: Mapping[str, Residuals]
     """By candidate."""
     left_out: Array
-    """Shape (modes, terms): the error that comes of leaving terms out, over all of `ORDERS`."""
+    """Shape (modes, terms): the error that comes of leaving terms out, over all of `POWERS`."""
 
     def to_json(self) -> dict[str, Any]:
         """Return the record as plain JSON."""
@@ -91,7 +91,7 @@ class CorrectionRecord:
             label: Residuals(*map(rows.child(label).number, Residuals._fields)) for label in rows
         }
         n_modes = fields.integer("n_left_out_modes", 0, _MAX_MODES)
-        return cls(noise, growth, residuals, fields.array("left_out_modes", n_modes, len(ORDERS)))
+        return cls(noise, growth, residuals, fields.array("left_out_modes", n_modes, len(POWERS)))
 
     def noise_variance(self, binaries: Binaries) -> Array:
         """Return σ² of a further run of the leading code, at one-dimensional `binaries`."""
@@ -102,7 +102,7 @@ class CorrectionRecord:
 def checked_terms(quantity: Quantity, step: Step) -> list[str]:
     """Return the terms of a refine step from a file, or refuse a step that is not whole."""
     CorrectionRecord.from_json(step.details)
-    names = [name for name in step.coefficients if name in ORDERS]
+    names = [name for name in step.coefficients if name in POWERS]
     for candidate in step.candidates:
         has_exact_limit(candidate.ansatz)
     exact_limit = has_exact_limit(step.chosen) and quantity.spin_limit is not None

@@ -9,9 +9,10 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import differentiate
 from nrfitcli.errors import InputError, notice
-from nrfitcli.model.correction import ORDERS, term_values
+from nrfitcli.model.correction import POWERS, term_values
 from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM, CorrectionRecord
 from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.student import two_sided_t
 from nrfitcli.physics.binary import Binaries
 
 _BLOCK = 8192
@@ -41,15 +42,13 @@ def uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
 
 def half_width(fit: QuantityFit, binaries: Binaries, level: float, confidence: bool) -> Array:
     """Return the half width of Eq. `eq:fit-pred-int`; with `confidence`, without its σ̂²."""
-    from scipy.special import stdtrit
-
     _admit_missing_covariance(fit, confidence)
     widths = np.empty(len(binaries))
     for start in range(0, len(binaries), _BLOCK):
         block = slice(start, start + _BLOCK)
         modes, noise, degrees_of_freedom = uncertainty(fit, binaries[block])
         variance = np.einsum("nk,nk->n", modes, modes) + (0.0 if confidence else noise)
-        widths[block] = stdtrit(degrees_of_freedom, (1 + level) / 2) * np.sqrt(variance)
+        widths[block] = two_sided_t(level, degrees_of_freedom) * np.sqrt(variance)
     return widths
 
 
@@ -81,9 +80,9 @@ def _refined_uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
     """The corrections absorb the errors of the earlier steps, so only their own count."""
     step = fit.steps["refine"]
     record = CorrectionRecord.from_json(step.details)
-    kept = np.zeros((len(ORDERS), len(step.coefficients)))
+    kept = np.zeros((len(POWERS), len(step.coefficients)))
     if step.covariance is not None:
-        rows = [list(ORDERS).index(name) for name in step.coefficients]
+        rows = [list(POWERS).index(name) for name in step.coefficients]
         kept[rows] = matrix_root(step.covariance)
     scaling = binaries.eta**fit.quantity.eta_power
     modes = term_values(fit.quantity, binaries) @ np.hstack([kept, record.left_out.T])
