@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,8 +36,9 @@ class Curve:
         design = Design.of(Ratio(self.scale * numerator, denominator), names, {"x": self.x})
         y = self.y - self.offset
         candidate = fit_design(str(ansatz), design, y, self.weights, self._pade(ansatz))
-        if candidate.coefficients and self._has_pole(ansatz, candidate.coefficients):
-            return candidate.rejected(POLE)
+        if candidate.covariance is not None and self._has_pole(ansatz, candidate.coefficients):
+            # A pole that closes in on one run stalls the descent, and is the cause to report.
+            return replace(candidate, status=POLE)
         return candidate
 
     def _has_pole(self, ansatz: Ansatz, coefficients: Mapping[str, float]) -> bool:
