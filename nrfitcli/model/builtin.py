@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from nrfitcli.errors import InputError, warn
 from nrfitcli.files.output import STANDARD_STREAM
-from nrfitcli.model import uib2016
+from nrfitcli.model import nrfit2026, uib2016
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.prediction import Model
 from nrfitcli.model.predictor import Predictor
@@ -33,6 +33,9 @@ def _literature(module: str, function: str) -> Callable[[], Predictor]:
 BUILT_IN: dict[str, BuiltIn] = {
     uib2016.NAME: BuiltIn(
         uib2016.published_fit, "The paper's fit to 427 runs; the default", "arXiv:1611.00332"
+    ),
+    nrfit2026.NAME: BuiltIn(
+        nrfit2026.calibrated_fit, "Refined fit to 1245 SXS, RIT and BAM runs", "nrfit and the data"
     ),
     "hl2016": BuiltIn(_literature("healy", "hl2016"), "Healy and Lousto", "arXiv:1610.09713"),
     "hlz2014": BuiltIn(
