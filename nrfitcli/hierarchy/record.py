@@ -92,8 +92,8 @@ def _none_admissible(name: str, ranked: Sequence[Candidate], task: Task) -> FitE
     counts = ", ".join(f"{statuses.count(status)} {status}" for status in dict.fromkeys(statuses))
     return FitError(
         f"{task.quantity.label}, {STEP_TITLES[name]}: no candidate can be chosen ({counts}). "
-        "Look for bad runs with 'nrfit catalog audit', raise --max-relative-error, or force "
-        "an ansatz."
+        "Look for bad runs with 'nrfit catalog audit', raise --max-relative-error, force an "
+        "ansatz, or use --start-from uib2016 on a thin catalog."
     )
 
 

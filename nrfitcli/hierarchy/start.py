@@ -13,9 +13,6 @@ from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 from nrfitcli.physics.quantity import Quantity
 
-MIN_SURFACE_RUNS = 12
-"""With fewer equal-spin runs than this, the other model's 2D form is the safer choice."""
-
 
 def inherit(model: Fit, quantity: Quantity, coverage: Coverage, options: FitOptions) -> QuantityFit:
     """Return the 1D and limit steps of `model`, as the start of a new fit."""
@@ -46,14 +43,11 @@ def inherit(model: Fit, quantity: Quantity, coverage: Coverage, options: FitOpti
     return replace(source, coverage=coverage, steps=steps)
 
 
-def inherited_surface(fit: QuantityFit, n_runs: int) -> Step | None:
-    """Return the other model's 2D step, if there is one and the runs cannot replace it."""
+def inherited_surface(fit: QuantityFit, why: str) -> Step | None:
+    """Return the other model's 2D step, if the fit started from one."""
     details = Fields(dict(fit.steps["limit"].details), "limit.details")
-    if not details.has("start_2d") or n_runs >= MIN_SURFACE_RUNS:
+    if not details.has("start_2d"):
         return None
-    reason = (
-        f"Kept from the starting model: the catalog has {n_runs} equal-spin runs at unequal "
-        f"masses, and needs {MIN_SURFACE_RUNS} to rank this step."
-    )
     surface = details.child("start_2d")
-    return Step(surface.get("chosen", str), reason, surface.numbers("coefficients"), forced=True)
+    reason = f"Kept from the starting model, {why}."
+    return Step(surface.get("chosen", str), reason, surface.numbers("coefficients"))

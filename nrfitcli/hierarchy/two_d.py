@@ -21,13 +21,21 @@ from nrfitcli.model.step import Step
 from nrfitcli.model.surface import dropped_names, surface_label
 
 SHORTLIST = 3
+MIN_RUNS_TO_REPLACE = 12
+"""With fewer equal-spin runs, the 2D step of ``--start-from`` is the safer choice."""
 
 
 def rank_2d(fit: QuantityFit, task: Task) -> list[Step]:
     """Rank the 2D ansätze that extend the 1D and limit steps of `fit`."""
-    inherited = inherited_surface(fit, len(task.subsets["equal_spin"]))
-    if inherited is not None:
-        return [inherited]
+    count = len(task.subsets["equal_spin"])
+    why = f"since {count} equal-spin runs at unequal masses are too few to rank this step"
+    if count < MIN_RUNS_TO_REPLACE and (kept := inherited_surface(fit, why)):
+        return [kept]
+    rival = inherited_surface(fit, "whose surface makes the better complete model")
+    return _rank(fit, task) + ([rival] if rival and not task.options.paper else [])
+
+
+def _rank(fit: QuantityFit, task: Task) -> list[Step]:
     rows, rule, order = task.require("equal_spin"), task.options.rule, fit.quantity.order
     orders = [order] if task.options.paper else [order - 1, order, order + 1]
     candidates = [row for j in orders for row in _Order(fit, rows, j).eliminate()]

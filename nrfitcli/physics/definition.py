@@ -30,6 +30,8 @@ _KEYS = (
 # Names become keys of outputs and functions of exported code.
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _TAKEN = {"id", "code", "q", "eta", "m1", "m2", "chi1", "chi2", "weight", "model", "final_mass"}
+_VARIABLE = re.compile(r"[a-z][0-9_]+|q|chi1|chi2|eta|delta|dchi|S|Shat|chieff")
+"""The coefficients and variables of formulas, which a quantity's symbol must not shadow."""
 
 QuantityLike = Quantity | str | os.PathLike[str]
 
@@ -68,6 +70,8 @@ def read_definition(fields: Fields) -> Quantity:
         maximum=fields.optional_number("maximum"),
         falls_at_extremal_spin=_flag(fields, "falls_at_extremal_spin"),
     )
+    if _VARIABLE.fullmatch(quantity.symbol):
+        raise fields.fault("symbol", "a word that formulas do not use for something else")
     if spin_limit and not _meets_spin_limit(quantity, spin_limit):
         raise InputError(
             f"limit.spin = {spin_limit!r} needs limit.value = 0, and limit.slope equal to "

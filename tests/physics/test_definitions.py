@@ -37,6 +37,7 @@ def test_a_file_can_name_a_known_limit(tmp_path, encoding):
         ('name = "q"\ncombine = "sum"', "does not use"),
         ('name = "x"\ncombine = "sum"\n[limit]\nslope = 1', "limit.value is missing"),
         ('name = "x"\ncombine = "sum"\n[limit]\nvalue = 1\nspin = "isco-energy"', "value = 0"),
+        ('name = "x"\ncombine = "sum"\nsymbol = "a2"', "do not use"),
         ("name = ", "line 1|end of document"),
     ],
 )
