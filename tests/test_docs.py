@@ -1,0 +1,115 @@
+"""The README, the manual and every --help show only commands that work."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+from nrfitcli.cli.main import nrfit as root_command
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENVIRONMENT_PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def blocks(page, *languages):
+    fenced = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return [(language, body) for language, body in fenced if language in languages]
+
+
+def commands(group=root_command, path=("nrfit",)):
+    yield path, group
+    if isinstance(group, click.Group):
+        context = click.Context(group)
+        for name in group.list_commands(context):
+            yield from commands(group.get_command(context, name), (*path, name))
+
+
+def require_parses(line):
+    """Parse each nrfit command in a line of shell, without running it."""
+    words = shlex.shlex(line, posix=True, punctuation_chars=True)
+    words.whitespace_split = True
+    for part in re.split(r"\0(?:&&|\||>|<|;)\0", "\0".join(words)):
+        name, *arguments = part.split("\0")
+        if name != "nrfit" or "--help" in arguments:
+            continue
+        command = root_command
+        while isinstance(command, click.Group):
+            command = command.get_command(click.Context(command), arguments.pop(0))
+        command.make_parser(click.Context(command)).parse_args(arguments)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.stem
+)
+def test_the_examples_of_a_page_run_in_order(page, tmp_path):
+    for language, body in blocks(page, "sh", "python"):
+        runner = ["bash", "-euo", "pipefail"] if language == "sh" else [sys.executable]
+        done = subprocess.run(
+            [*runner, "-c", body],
+            cwd=tmp_path,
+            env={**os.environ, "PATH": ENVIRONMENT_PATH},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, f"{body}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_commands_that_need_a_download_parse_and_links_resolve(page):
+    for _, body in blocks(page, "console"):
+        for line in re.findall(r"^\$ (nrfit .*)", body.replace("\\\n", ""), re.MULTILINE):
+            require_parses(line)
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()
+
+
+def test_the_readme_shows_real_output(nrfit):
+    shown = [body for _, body in blocks(PAGES[0], "console") if body.startswith("$ nrfit evaluate")]
+    line, output = shown[0].split("\n", 1)
+    assert nrfit(*shlex.split(line)[2:]).stdout.strip() == output.strip()
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if page.name not in PAGES[0].read_text()] == []
+
+
+def test_every_help_has_an_example_that_parses(nrfit):
+    for path, _ in commands():
+        text = nrfit(*path[1:], "--help").stdout
+        examples = re.findall(r"^ +(nrfit .*)", text.partition("Example")[2], re.MULTILINE)
+        assert examples, path
+        for line in examples:
+            require_parses(line)
+
+
+def test_a_flag_has_one_help_text_everywhere():
+    texts = {}
+    for _, command in commands():
+        for option in command.params:
+            if isinstance(option, click.Option):
+                texts.setdefault(max(option.opts, key=len), set()).add(option.help)
+    assert {flag: found for flag, found in texts.items() if len(found) > 1} == {}
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("nrfit fit-", "fit-3d"),
+        ("nrfit fit --crit", "--criterion"),
+        ("nrfit export --to ", "latex"),
+    ],
+)
+def test_shell_completion(typed, offered):
+    request = {"COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}
+    environment = {**os.environ, **request, "_NRFIT_COMPLETE": "bash_complete"}
+    done = subprocess.run(
+        [sys.executable, "-m", "nrfitcli"], env=environment, capture_output=True, text=True
+    )
+    assert f"plain,{offered}" in done.stdout.splitlines()
