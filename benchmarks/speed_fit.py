@@ -3,6 +3,7 @@
 import shutil
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from speed_timing import NRFIT, Bench, Row, fastest
@@ -29,7 +30,8 @@ def ranking(bench: Bench) -> Iterator[Row]:
     }
 
     def with_nrfit() -> list[Mapping[str, float]]:
-        return [curve.fit(ansatz).coefficients for curve, ansatz in jobs.values()]
+        fresh = {curve: replace(curve) for curve in curves.values()}  # nothing tabulated yet
+        return [fresh[curve].fit(ansatz).coefficients for curve, ansatz in jobs.values()]
 
     def with_lmfit() -> list[Mapping[str, float]]:
         return [_lmfit(curve, ansatz) for curve, ansatz in jobs.values()]

@@ -57,11 +57,12 @@ def differentiate(root: Expr, inputs: Inputs, names: Sequence[str]) -> tuple[Arr
             for index, arg in enumerate(node.args):
                 if arg in varying:
                     adjoint[arg] = adjoint.get(arg, 0.0) + seed * _partial(node, index, values)
-    return values[root] + np.zeros(shape), np.moveaxis(gradient, 0, -1)
+    return values[root] + np.zeros(shape), gradient.transpose(*range(1, gradient.ndim), 0)
 
 
 def _shape(inputs: Inputs) -> tuple[int, ...]:
-    return np.broadcast_shapes(*{getattr(value, "shape", ()) for value in inputs.values()})
+    shapes = {getattr(value, "shape", ()) for value in inputs.values()} - {()}
+    return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
 
 def _forward(order: Sequence[Expr], inputs: Inputs) -> dict[Expr, Any]:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from nrfitcli._types import Array
 from nrfitcli.algebra.expression import symbol
-from nrfitcli.fitting.ansatz import Ansatz, Ratio
+from nrfitcli.fitting.ansatz import MAX_ORDER, Ansatz, Ratio
 from nrfitcli.fitting.candidate import POLE, Candidate
 from nrfitcli.fitting.poles import has_root
 from nrfitcli.fitting.rational import Design, fit_design, linear_fit
+
+_WIDEST = Ansatz(MAX_ORDER, MAX_ORDER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +34,23 @@ class Curve:
 
     def fit(self, ansatz: Ansatz) -> Candidate:
         """Fit from a Padé approximant and from the linearised problem; keep the better."""
-        numerator, denominator, _ = ansatz.ratio(symbol("x"), self.prefix, self.known)
         names = ansatz.names(self.prefix, len(self.known))
-        design = Design.of(Ratio(self.scale * numerator, denominator), names, {"x": self.x})
+        # Every ansatz is the widest one with some coefficients at zero.
+        above = names[: len(names) - ansatz.k]
+        below = [f"{self.prefix}{i}" for i in _WIDEST.denominator_indices[: ansatz.k]]
+        design = replace(self._widest.keeping(above + below), names=tuple(names))
         y = self.y - self.offset
         candidate = fit_design(str(ansatz), design, y, self.weights, self._pade(ansatz))
         if candidate.covariance is not None and self._has_pole(ansatz, candidate.coefficients):
             # A pole that closes in on one run stalls the descent, and is the cause to report.
             return replace(candidate, status=POLE)
         return candidate
+
+    @cached_property
+    def _widest(self) -> Design:
+        numerator, denominator, _ = _WIDEST.ratio(symbol("x"), self.prefix, self.known)
+        names = _WIDEST.names(self.prefix, len(self.known))
+        return Design.of(Ratio(self.scale * numerator, denominator), names, {"x": self.x})
 
     def _has_pole(self, ansatz: Ansatz, coefficients: Mapping[str, float]) -> bool:
         below = [coefficients[f"{self.prefix}{i}"] for i in ansatz.denominator_indices]
@@ -49,8 +60,8 @@ class Curve:
         """Yield the paper's start: the Padé approximant of the best polynomial P(m + k)."""
         m, k = ansatz
         series = self._series(m + k)
-        toeplitz = np.array([[1.0 * (i >= j) * series[i - j] for j in range(1, k + 1)]
-                             for i in range(m + 1, m + k + 1)])  # fmt: skip
+        lag = np.subtract.outer(np.arange(m + 1, m + k + 1), np.arange(1, k + 1))
+        toeplitz = np.where(lag >= 0, series[lag], 0.0)
         below = linear_fit(toeplitz, -series[m + 1 :], np.ones(k))
         above = np.convolve(series, [1.0, *below])[: m + 1]
         yield np.concatenate([above[len(self.known) :], below])

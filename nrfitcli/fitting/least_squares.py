@@ -18,6 +18,7 @@ from nrfitcli.fitting import criteria
 from nrfitcli.fitting.candidate import NO_CONVERGENCE, TOO_FEW_RUNS, UNDETERMINED, Candidate
 
 _TOLERANCE = 1e-14
+_STEP_TOLERANCE = 1e-9
 _MAX_EVALUATIONS = 400
 _OUT_OF_EVALUATIONS = 5  # MINPACK's code
 _RANK_TOLERANCE = 1e-11
@@ -109,7 +110,7 @@ def _descend(problem: Problem, start: Array) -> _Optimum:
             col_deriv=True,
             full_output=True,
             ftol=_TOLERANCE,
-            xtol=_TOLERANCE,
+            xtol=_STEP_TOLERANCE,
             maxfev=_MAX_EVALUATIONS,
         )
         converged = code != _OUT_OF_EVALUATIONS

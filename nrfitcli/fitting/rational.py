@@ -8,11 +8,13 @@ from itertools import chain
 
 import numpy as np
 
-from nrfitcli._types import Array
+from nrfitcli._types import Array, Mask
 from nrfitcli.algebra.evaluation import Inputs, differentiate
 from nrfitcli.fitting.ansatz import Ratio
 from nrfitcli.fitting.candidate import Candidate
 from nrfitcli.fitting.least_squares import Problem, describe, solve
+
+_ABOVE, _BELOW, _LINEAR = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,11 @@ class Design:
             np.array([gradient.T for _, gradient in parts]),
         )
 
+    @property
+    def in_denominator(self) -> Mask:
+        """Which coefficients make the problem nonlinear."""
+        return np.asarray(self.columns[_BELOW].any(axis=1))
+
     def keeping(self, names: Sequence[str]) -> Design:
         """Return the design in which every coefficient but `names` is zero."""
         rows = [self.names.index(name) for name in names]
@@ -49,20 +56,21 @@ class Design:
         """Return the design with more linear terms: one row of `blocks` for each name."""
         added = np.zeros((3, len(names), self.offsets.shape[1]))
         if names:
-            added[2] = np.concatenate(blocks)
+            added[_LINEAR] = np.concatenate(blocks)
         return Design((*self.names, *names), self.offsets, np.hstack([self.columns, added]))
 
     def predict(self, theta: Array) -> Array:
         """Return the formula at each row."""
-        numerator, denominator, linear = self.offsets + theta @ self.columns
-        result: Array = linear + numerator / denominator
+        parts = self.offsets + theta @ self.columns  # indexed, since unpacking an array is slow
+        result: Array = parts[_LINEAR] + parts[_ABOVE] / parts[_BELOW]
         return result
 
     def jacobian(self, theta: Array) -> Array:
         """Return the derivatives by the coefficients, with shape (N, k)."""
-        numerator, denominator, _ = self.offsets + theta @ self.columns
-        above, below, linear = self.columns
-        result: Array = linear + (above - below * (numerator / denominator)) / denominator
+        parts, columns = self.offsets + theta @ self.columns, self.columns
+        result: Array = columns[_ABOVE] - columns[_BELOW] * (parts[_ABOVE] / parts[_BELOW])
+        result /= parts[_BELOW]
+        result += columns[_LINEAR]
         return result.T
 
 
@@ -71,7 +79,7 @@ def fit_design(
 ) -> Candidate:
     """Fit `design` from the linearised problem and from `starts`; keep the best optimum."""
     problem = Problem(design.names, design.predict, design.jacobian, y, weights)
-    if design.columns[1].any() or len(y) <= len(design.names) + 1:
+    if design.in_denominator.any() or len(y) <= len(design.names) + 1:
         return solve(label, problem, chain(_linearised(design, y, weights), starts))
     origin = np.zeros(len(design.names))
     theta = linear_fit(design.jacobian(origin), y - design.predict(origin), weights)

@@ -86,7 +86,7 @@ class _Order:
             return max(kept, key=lambda name: (name[-1], kept.index(name)))
         values = np.abs(list(candidate.coefficients.values()))
         significance = values / np.sqrt(np.diag(candidate.covariance))
-        in_denominator = self._design.keeping(kept).columns[1].any(axis=1)
+        in_denominator = self._design.keeping(kept).in_denominator
         if candidate.status == POLE and in_denominator.any():
             significance[~in_denominator] = np.inf
         return kept[int(np.argmin(significance))]
