@@ -13,11 +13,11 @@ from nrfitcli._types import Array, Progress, no_progress
 from nrfitcli.catalog.cuts import BOUNDS, MAX_IN_PLANE_SPIN, Cuts, excluded_ids
 from nrfitcli.catalog.duplicates import Register
 from nrfitcli.catalog.readers.columns import spellings
-from nrfitcli.catalog.record import Wanted
+from nrfitcli.catalog.record import Record, Wanted
 from nrfitcli.catalog.selection import Rules, Selection, describe, left_out, named, select
 from nrfitcli.catalog.sources import DEFAULT_SOURCE, Opened, open_source
 from nrfitcli.catalog.table import Catalog
-from nrfitcli.catalog.weights import SCHEMES, warn_of_mixed_scales
+from nrfitcli.catalog.weights import SCHEMES, Weighting, warn_of_mixed_scales
 from nrfitcli.errors import InputError, warn
 from nrfitcli.files.cells import column_key
 from nrfitcli.model.runs import Runs
@@ -129,6 +129,8 @@ def _flattened(sources: Sequence[Location | Sequence[Location]]) -> list[Locatio
         for source in sources
         for item in (source if isinstance(source, list | tuple) else [source])
     ]
+    if sources and not flat:
+        raise InputError("The list of catalogs is empty. For the synthetic one, name demo.")
     for item in flat:
         if not isinstance(item, str | os.PathLike):
             raise InputError(f"A catalog is given by name or path, not as {type(item).__name__}.")
@@ -154,7 +156,11 @@ def _check_names(opened: Sequence[Opened], rules: Rules) -> None:
 def _join(selections: Sequence[Selection], wanted: Wanted) -> Runs:
     first = wanted.columns[0]
     rows = [(run, selection.weightings) for selection in selections for run in selection.runs]
-    rows.sort(key=lambda row: (row[0].sort_key(), [row[1][c].of(row[0]) for c in wanted.columns]))
+
+    def place(run: Record, weightings: Mapping[str, Weighting]) -> tuple[object, ...]:
+        return run.sort_key(), [weightings[column].of(run) for column in wanted.columns], run.q
+
+    rows.sort(key=lambda row: place(*row))
     values: dict[str, Array] = {}
     weights: dict[str, Array] = {}
     for column in wanted.all_columns:

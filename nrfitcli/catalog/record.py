@@ -60,12 +60,12 @@ class Record:
     def sort_key(self) -> tuple[object, ...]:
         """Return the run's place in the canonical order. The heavier body must be first.
 
-        Rounding comes first, because relabelling the bodies changes the last digit of q.
+        The last digits of q play no part, because relabelling the bodies changes them.
         """
         numbers = [self.q, self.chi1, self.chi2, *(self.values.get(c, 0.0) for c in CARRIED)]
         numbers += [self.values[c] for c in sorted(self.values) if c not in CARRIED]
         exact = [math.inf if math.isnan(x) else x for x in numbers]
-        return [round(x, 9) for x in exact], self.id, self.code, exact
+        return [round(x, 9) for x in exact], self.id, self.code, exact[1:]
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,11 @@ def test_a_senseless_option_is_refused(load, options):
         load(table(), **options)
 
 
+def test_an_empty_list_of_sources_does_not_become_the_demo():
+    with pytest.raises(InputError, match="empty"):
+        load_catalog([])
+
+
 def test_options_are_strict_json(load):
     options = load(table(), max_eccentricity=math.inf, weights="uniform").options
     assert json.loads(json.dumps(options, allow_nan=False))["weights"] == "uniform"

@@ -5,11 +5,12 @@ import gzip
 import io
 import json
 from contextlib import suppress
+from random import Random
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from nrfitcli.catalog.load import load_catalog
@@ -118,6 +119,7 @@ def test_an_exported_table_reads_back_to_the_last_digit(load, rows):
     pd.testing.assert_frame_equal(again.to_frame(), catalog.to_frame(), check_exact=True)
 
 
+@example([("", "", 49.0, 0, 0, 0, 0, error) for error in (0.5, 1)], Random(0))
 @given(runs, st.randoms(use_true_random=False))
 def test_row_order_and_body_labels_change_nothing(load, rows, random):
     changed = [
