@@ -25,10 +25,12 @@ from nrfitcli.model.step import Step
 
 TOO_LONG = "too long"
 
+_FEW_RUNS = 50
 _RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80, len(POWERS))
 
+# Both are by whether the limit is exact.
 _Paths = Mapping[bool, Path]
-"""By whether the limit is exact."""
+_Rankings = Mapping[bool, Sequence[Candidate]]
 
 
 def refine(fit: QuantityFit, task: Task) -> list[Step]:
@@ -40,38 +42,42 @@ def refine(fit: QuantityFit, task: Task) -> list[Step]:
     weights = np.mean([path.weights for path in paths.values()], axis=0)
     weights /= weights.max()
 
-    rankings, warnings = {}, []
-    screen = is_physical(fit)
-    for exact, path in paths.items():
-        ranked = rule.rank(_limited(row, task) for row in path.candidates(weights))
-        rankings[exact] = _screened(ranked, path, rule) if screen else ranked
-    choices = [choice for ranked in rankings.values() if (choice := rule.choose(ranked))]
-    if not choices:
-        raise FitError(f"{fit.quantity.label}: {len(rows)} runs are too few to refine.")
-    choice = _preferred(choices, len(rows))
-    exact = has_exact_limit(choice.ansatz)
-    path, ranked = paths[exact], rankings[exact]
-    model = path.model(choice.n_coefficients)
-    if not screen and not is_physical(model):
-        warnings.append("the fit is unphysical somewhere, with and without corrections.")
+    unscreened = {
+        exact: rule.rank(_limited(row, task) for row in path.candidates(weights))
+        for exact, path in paths.items()
+    }
+    screened = {
+        exact: _screened(ranked, paths[exact], rule) for exact, ranked in unscreened.items()
+    }
+    # If none is physical, then the user has forced a base that is not, and has been told.
+    for rankings in (screened, unscreened):
+        if choices := [choice for ranked in rankings.values() if (choice := rule.choose(ranked))]:
+            return [_record(_preferred(choices, len(rows)), rankings, paths, noise, task)]
+    raise FitError(f"{fit.quantity.label}: {len(rows)} runs are too few to refine.")
 
-    listed = _listed(rankings, choice, task)
+
+def _record(
+    choice: Candidate, rankings: _Rankings, paths: _Paths, noise: NoiseModel, task: Task
+) -> Step:
+    exact, n_runs = has_exact_limit(choice.ansatz), len(task.everything)
+    path, listed = paths[exact], _listed(rankings, choice, task)
     covariance, left_out = path.uncertainty(choice.n_coefficients)
     codes = noise.by_code(path.posterior, path.unit)
     residuals = {row.ansatz: _residuals(row, paths, task, noise, codes[0].code) for row in listed}
-    record = CorrectionRecord(codes, noise.growth(path.posterior), residuals, left_out)
-    step = Step(
+    few = f"{n_runs} runs are too few to learn the noise from, so the intervals may be too narrow."
+    return Step(
         chosen=choice.ansatz,
-        reason=_reason(choice, ranked, task),
-        coefficients=model.steps["refine"].coefficients,
+        reason=_reason(choice, rankings[exact], task),
+        coefficients=path.model(choice.n_coefficients).steps["refine"].coefficients,
         covariance=covariance,
-        n_data=len(rows),
+        n_data=n_runs,
         noise_variance=codes[0].typical_scale ** 2,
         candidates=tuple(listed),
-        warnings=tuple(warnings),
-        details=record.to_json(),
+        warnings=(few,) if n_runs < _FEW_RUNS else (),
+        details=CorrectionRecord(
+            codes, noise.growth(path.posterior), residuals, left_out
+        ).to_json(),
     )
-    return [step]
 
 
 def _limited(candidate: Candidate, task: Task) -> Candidate:
@@ -99,9 +105,7 @@ def _preferred(rivals: Sequence[Candidate], n_runs: int) -> Candidate:
     return min(rivals, key=lambda c: (c.bic or 0.0) - allowance * has_exact_limit(c.ansatz))
 
 
-def _listed(
-    rankings: Mapping[bool, Sequence[Candidate]], choice: Candidate, task: Task
-) -> list[Candidate]:
+def _listed(rankings: _Rankings, choice: Candidate, task: Task) -> list[Candidate]:
     """Return enough of the candidates to show what length buys, ranked."""
     rule, ranked = task.options.rule, rankings[has_exact_limit(choice.ansatz)]
     scored = [row for rows in rankings.values() for row in rows if row.bic is not None]

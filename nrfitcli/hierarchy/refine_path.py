@@ -9,7 +9,7 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.fitting.candidate import Candidate
-from nrfitcli.fitting.elimination import Reduced, eliminate
+from nrfitcli.fitting.elimination import eliminate
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.fitting.shrinkage import LogVariance, regress
 from nrfitcli.hierarchy.refine_noise import NoiseModel
@@ -78,9 +78,7 @@ class Path:
 
         Together they are the mean square distance of the full posterior from the short formula.
         """
-        short: Reduced = next(
-            islice(eliminate(self._mean, self._root), len(POWERS) - n_terms, None)
-        )
+        short = next(islice(eliminate(self._mean, self._root), len(POWERS) - n_terms, None))
         left_out = np.column_stack([self._root - short.root, self._mean - short.mean])
         root = short.root[short.kept]
         return root @ root.T, self._leading_modes(left_out, short.root)
