@@ -69,7 +69,8 @@ def _complete_source(ctx: click.Context, param: click.Parameter, start: str) -> 
     return [*map(CompletionItem, names)] or [CompletionItem(start, type="file")]
 
 
-def _parse_columns(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> Any:
+def parse_columns(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> Any:
+    """Return the values of ``--column``, from our name of each column to the user's."""
     columns: dict[str, str] = {}
     for pair in pairs:
         ours, _, theirs = (part.strip() for part in pair.partition("="))
@@ -119,7 +120,7 @@ _OPTIONS = stack(
         "columns",
         multiple=True,
         metavar="COLUMN=NAME",
-        callback=_parse_columns,
+        callback=parse_columns,
         help="What a table calls a column, as in final_spin=spin. Repeats.",
     ),
 )

@@ -9,6 +9,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from nrfitcli.cli.catalog_options import parse_columns
 from nrfitcli.cli.options import (
     DEFAULT_MODEL,
     FILE,
@@ -74,6 +75,7 @@ _file_options = stack(
         "--column",
         multiple=True,
         metavar="COLUMN=NAME",
+        callback=parse_columns,
         help="What the file calls a column, as in chi1=spin. Repeats.",
     ),
     click.option("--prefix", default="", help="Start the names of the new columns with this."),
@@ -143,16 +145,12 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
 
 
 def _evaluate_file(flags: Mapping[str, Any]) -> None:
-    from nrfitcli.cli.catalog_options import _parse_columns
     from nrfitcli.cli.evaluate_input import Destination, evaluate_file
     from nrfitcli.model.builtin import load_predictor
     from nrfitcli.samples.evaluation import Request
 
     if flags["input"] == flags["model"] == STANDARD_STREAM:
         raise click.UsageError("Only one of --input and --model can be standard input.")
-    renamed = _parse_columns(
-        click.get_current_context(), click.Option(["--column"]), flags["column"]
-    )
     form, summary_form = flags["form"], "table" if flags["summary"] else None
     rows = flags["output"] if _given("output") or not summary_form else None
     if summary_form and rows != STANDARD_STREAM:  # --format is for what standard output gets
@@ -161,7 +159,7 @@ def _evaluate_file(flags: Mapping[str, Any]) -> None:
     predictor = load_predictor(flags["model"]).narrowed(flags["quantities"])
     request = Request(predictor, flags["interval"], flags["confidence"], flags["blank_invalid"])
     destination = Destination(rows, form, summary_form, flags["prefix"])
-    evaluate_file(flags["input"], flags["label"], renamed, request, destination)
+    evaluate_file(flags["input"], flags["label"], flags["column"], request, destination)
 
 
 def _masses(flags: Mapping[str, Any]) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import logging
@@ -106,7 +107,12 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    nrfit(prog_name="nrfit")
+    # Looking for garbage among the imports, and again at exit, is a tenth of a short command.
+    gc.set_threshold(100_000)
+    try:
+        nrfit(prog_name="nrfit")
+    finally:
+        gc.freeze()
 
 
 def _say(message: str) -> None:

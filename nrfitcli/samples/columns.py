@@ -40,8 +40,8 @@ _KEYS = catalog.HEADER_KEYS | {
 _RATIOS = ("m1 m2", "m1_source m2_source", "mass_ratio", "q", "eta")
 _TOTALS = ("m1 m2", "total_mass", "chirp_mass", "m1")
 _SPINS = (
-    *("chi# chi#x chi#y", "a# tilt#", "a# cos_tilt#"),
-    *("chi# chi#x", "chi# chi#y", "chi# chi#_perp", "chi#"),
+    *("chi#x chi#y chi#", "a# tilt#", "a# cos_tilt#"),
+    *("chi#x chi#", "chi#y chi#", "chi# chi#_perp", "chi#"),
 )
 
 
@@ -108,7 +108,7 @@ class _Finder:
         """Return the key of a column, which is empty if there is none."""
         available = self._available - {"massratio"} if name == "q" else self._available
         found = self.named.get(name)
-        return found or catalog._best_key(self.sheet, available, name, _SPELLINGS[name])
+        return found or catalog.best_key(self.sheet, available, name, _SPELLINGS[name])
 
     def absent(self, what: str, ours: str) -> InputError:
         """Return the error for a missing column."""
@@ -120,7 +120,7 @@ class _Finder:
         )
 
     def _position(self, key: str) -> int:
-        return self.sheet.columns.index(catalog._only_spelling(self.sheet, key))
+        return self.sheet.columns.index(catalog.only_spelling(self.sheet, key))
 
 
 def _masses(finder: _Finder) -> tuple[Group, dict[str, Group]]:

@@ -93,24 +93,25 @@ def find_columns(sheet: Sheet, wanted: Wanted) -> Columns:
     available = sheet.keys - set(renamed.values())
     keys = dict(renamed)
     for name, ranks in spellings(wanted).items():
-        if name not in keys and (key := _best_key(sheet, available, name, ranks)):
+        if name not in keys and (key := best_key(sheet, available, name, ranks)):
             keys[name] = key
     for choices in _ALTERNATIVES:  # a column that the user names wins over its alternatives
         if any(choice & set(renamed) for choice in choices):
             unused = {name for choice in choices if not choice & set(renamed) for name in choice}
             keys = {n: key for n, key in keys.items() if n not in unused - {"m1", "m2"}}
-    spelled = {name: _only_spelling(sheet, key) for name, key in keys.items()}
+    spelled = {name: only_spelling(sheet, key) for name, key in keys.items()}
     _require_columns(sheet, wanted, keys)
     at_reference = any(keys[name].startswith(_EPOCHS[:2]) for name in ("chi1", "chi2"))
     return Columns(keys, spelled, list(renamed), [REFERENCE_NOTE] if at_reference else [])
 
 
-def _best_key(sheet: Sheet, available: frozenset[str], name: str, ranks: Sequence[str]) -> str:
+def best_key(sheet: Sheet, available: frozenset[str], name: str, ranks: Sequence[str]) -> str:
+    """Return the key of the column `name` among those `available`, or "" if there is none."""
     for epoch in _EPOCHS if name.startswith(_OF_THE_BINARY) else ("",):
         for rank in ranks:
             found = sorted(available & {epoch + column_key(key) for key in rank.split()})
             if len(found) > 1:
-                first, second = (_only_spelling(sheet, key) for key in found[:2])
+                first, second = (only_spelling(sheet, key) for key in found[:2])
                 raise InputError(
                     f"{sheet.name}: both {quoted(first)} and {quoted(second)} could be {name}. "
                     f"Choose with --column {name}=NAME."
@@ -120,7 +121,8 @@ def _best_key(sheet: Sheet, available: frozenset[str], name: str, ranks: Sequenc
     return ""
 
 
-def _only_spelling(sheet: Sheet, key: str) -> str:
+def only_spelling(sheet: Sheet, key: str) -> str:
+    """Return the name of a column as the table spells it. Two of one key are an error."""
     first, *others = (column for column in sheet.columns if column_key(column) == key)
     if others:
         raise InputError(
