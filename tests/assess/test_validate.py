@@ -1,0 +1,133 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nrfitcli import load_catalog, load_model
+from nrfitcli.assess import validate as validation
+from nrfitcli.assess.folds import k_folds
+from nrfitcli.assess.validate import REFIT, validate
+from nrfitcli.errors import FitError
+from nrfitcli.hierarchy.options import FitOptions
+from nrfitcli.hierarchy.pipeline import begin, run_all
+from nrfitcli.physics.quantity import FINAL_SPIN, REMNANT
+
+QUICK = ("validate", "--ansatz", "paper", "--folds", "3")
+
+
+@pytest.fixture(scope="module")
+def demo():
+    return load_catalog("demo")
+
+
+def spin_held_out(catalog, folds, **keywords):
+    start = begin(catalog, [FINAL_SPIN], FitOptions(ansatz="paper"))
+    return validate(start, folds, **keywords).held_out["final_spin"]
+
+
+def test_a_run_has_no_say_in_its_own_prediction(demo):
+    folds = k_folds(demo.runs, 3)
+    moved = folds[0].test
+    values = {"final_spin": demo.runs.values["final_spin"] + 1e-3 * moved}
+    changed = replace(demo, runs=replace(demo.runs, values=values))
+    before, after = (spin_held_out(c, folds).models[REFIT].values for c in (demo, changed))
+    assert (after[moved] == before[moved]).all()
+    assert (after[~moved] != before[~moved]).all()
+
+
+def test_parallel_folds_give_the_same_numbers(demo, monkeypatch):
+    monkeypatch.setattr(validation, "available_cores", lambda: 2)
+    folds = k_folds(demo.runs, 2)
+    serial, parallel = (spin_held_out(demo, folds, jobs=jobs).models[REFIT] for jobs in (1, 2))
+    assert np.array_equal(serial, parallel)
+
+
+def test_jobs_are_cut_to_the_cores_that_a_scheduler_gave(nrfit, monkeypatch):
+    asked, parallel = [], validation.Parallel
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    monkeypatch.setattr(validation, "Parallel", lambda n, **k: asked.append(n) or parallel(n, **k))
+    assert "--jobs is 64" in nrfit(*QUICK, "--jobs", 64).stderr
+    assert asked == [1]
+
+
+def test_the_figures_are_those_of_the_errors(nrfit, demo):
+    result = json.loads(nrfit(*QUICK, "--format", "json").stdout)
+    predicted = load_model("uib2016").predict(**demo.runs.binaries.inputs)
+    assert result["synthetic"] and [fold["name"] for fold in result["folds"]][-1] == "fold 3"
+    for name, scores in result["quantities"].items():
+        errors = abs(getattr(predicted, name) - demo.runs.values[name])
+        published = scores["overall"]["uib2016"]
+        expected = [*np.percentile(errors, [50, 95]), np.sqrt(np.mean(errors**2)), errors.max()]
+        assert [published[key] for key in ("median", "p95", "rms", "worst")] == pytest.approx(
+            expected
+        )
+        assert published["worst_id"] == demo.runs.ids[errors.argmax()]
+        assert scores["by_code"] == {"synthetic": scores["overall"]}
+        assert scores["overall"]["n_runs"] == 427
+        assert 0.5 < scores["overall"][REFIT]["coverage"] < 1
+
+
+def test_row_order_changes_nothing(nrfit):
+    header, *rows = nrfit("catalog", "export").stdout.splitlines(keepends=True)
+    outputs = [
+        nrfit(*QUICK, "-c", "-", "--format", "json", stdin=header + "".join(ordered)).stdout
+        for ordered in (rows, rows[::-1])
+    ]
+    assert outputs[0] == outputs[1]
+
+
+def test_the_table_has_each_code_and_says_what_is_synthetic(nrfit):
+    result = nrfit(*QUICK, "-c", "demo", "-c", "paper-bam")
+    starts = [line.split()[:2] for line in result.stdout.splitlines()]
+    for row in (["all", "459"], ["BAM", "32"], ["synthetic", "427"]):
+        assert starts.count(row) == 2
+    assert "The data are synthetic" in result.stdout
+    assert "…" not in result.stdout and "Warning" not in result.stderr
+
+
+def test_a_failed_fold_is_reported(nrfit, monkeypatch):
+    calls = []
+
+    def failing_once(fit):
+        calls.append(fit)
+        if len(calls) == 3:
+            raise FitError("Nothing is admissible.")
+        return run_all(fit)
+
+    monkeypatch.setattr(validation, "run_all", failing_once)
+    assert "Final spin, fold 2" in nrfit(*QUICK, status=1).stdout
+    calls.clear()
+    result = nrfit(*QUICK, "--format", "json", status=1)
+    document = json.loads(result.stdout)
+    failed = document["folds"][1]
+    assert "1 of 6 fits failed" in result.stderr
+    assert failed["quantities"]["final_spin"]["error"] == "Nothing is admissible."
+    assert document["quantities"]["final_spin"]["overall"]["n_runs"] == 427 - failed["n_test"]
+    assert document["quantities"]["radiated_energy"]["overall"]["n_runs"] == 427
+
+
+def test_a_thin_catalog_needs_a_model_to_start_from(nrfit):
+    assert "--start-from" in nrfit("validate", "-c", "paper-bam", status=2).stderr
+    assert "32 runs" in nrfit("validate", "-c", "paper-bam", "--start-from", "uib2016").stdout
+
+
+def test_a_region_replaces_the_folds(nrfit, demo):
+    result = nrfit("validate", "--ansatz", "paper", "--hold-out", "q>8", "--format", "json")
+    (fold,) = json.loads(result.stdout)["folds"]
+    assert fold["n_test"] == (demo.runs.binaries.q > 8).sum()
+    assert "only one" in nrfit(*QUICK, "--hold-out", "q>8", status=2).stderr
+
+
+@pytest.fixture(scope="module")
+def sxs(sxs_file):
+    return load_catalog(sxs_file)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_automatic_selection_beats_the_published_fit_on_unseen_sxs_runs(sxs, seed):
+    result = validate(begin(sxs, REMNANT, FitOptions()), k_folds(sxs.runs, 5, seed))
+    for quantity in REMNANT:
+        held = result.held_out[quantity.name]
+        assert len(held.sample) == 602
+        assert held.errors(REFIT).rms < held.errors("uib2016").rms
