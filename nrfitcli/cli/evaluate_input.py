@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from nrfitcli._types import Progress, no_progress
 from nrfitcli.cli.options import write_json
+from nrfitcli.errors import notice
 from nrfitcli.files.output import STANDARD_STREAM, write_text
 from nrfitcli.samples.columns import find_layout, is_column
 from nrfitcli.samples.evaluation import Request, Result, evaluate_samples
@@ -45,6 +46,8 @@ def evaluate_file(
             results = evaluate_samples(table, layout, request, progress)
             _write(table, summary.following(results) if to.summary_form else results, model, to)
     if to.summary_form:
+        if to.rows not in (None, STANDARD_STREAM):
+            notice(f"The rows are in {to.rows}.")
         _show_summary(model, summary.spreads, to)
 
 

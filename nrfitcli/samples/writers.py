@@ -88,7 +88,7 @@ def _csv_cell(cell: str) -> str:
 
 def _write_json(stream: BinaryIO, rows: _Rows) -> None:
     keys = [json.dumps(name) + ": " for name in _distinct_names(rows)]
-    leads = [arrow.text_scalar(", " * bool(i) + ",\n{" * (not i) + k) for i, k in enumerate(keys)]
+    leads = list(arrow.from_strings([",\n{" + keys[0], *(", " + key for key in keys[1:])]))
     constants = [arrow.text_scalar(json.dumps(value)) for value in rows.constants.values()]
     for index, result in enumerate(rows.results):
         cells = [_json_column(column, rows.table.typed) for column in result.batch.cells]
@@ -100,7 +100,7 @@ def _write_json(stream: BinaryIO, rows: _Rows) -> None:
 
 
 def _json_column(column: pa.Array, typed: bool) -> pa.Array:
-    if pa.types.is_floating(column.type):
+    if pa.types.is_floating(column.type) or (not typed and _is_numeric(column)):
         numbers = arrow.to_floats(column)
         return arrow.from_floats(np.where(np.isinf(numbers), np.nan, numbers)).cast(pa.string())
     if _holds_numbers(column):
@@ -110,9 +110,9 @@ def _json_column(column: pa.Array, typed: bool) -> pa.Array:
 
 def _json_cell(cell: str) -> str:
     number = None if _DIGITS_AS_NAME.fullmatch(cell) else _number_in(cell)
-    if number is None or math.isinf(number):
+    if number is None:
         return json.dumps(cell)
-    return "null" if math.isnan(number) else repr(number).removesuffix(".0")
+    return repr(number).removesuffix(".0") if math.isfinite(number) else "null"
 
 
 def _write_parquet(stream: BinaryIO, rows: _Rows) -> None:
@@ -134,7 +134,7 @@ def _arrow_tables(rows: _Rows) -> Iterator[pa.Table]:
         if numeric is None:
             numeric = [i for i, c in enumerate(cells) if not rows.table.typed and _is_numeric(c)]
         for i in numeric:
-            if arrow.plain_floats(cells[i]) is None and not _is_numeric(cells[i]):
+            if not _is_numeric(cells[i]):
                 raise InputError(
                     f"{rows.table.name}, column {names[i]}: text follows numbers within lines "
                     f"{batch.lines[0]} to {batch.lines[-1]}, and Parquet needs one type. Write CSV."
@@ -148,6 +148,8 @@ def _arrow_tables(rows: _Rows) -> Iterator[pa.Table]:
 def _is_numeric(text: pa.Array) -> bool:
     if pc.any(pc.match_substring_regex(text, f"^{_DIGITS_AS_NAME.pattern}$")).as_py():
         return False
+    if arrow.plain_floats(text) is not None:
+        return True
     return all(_number_in(cell) is not None for cell in text.unique().to_pylist())
 
 

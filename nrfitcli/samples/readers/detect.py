@@ -15,6 +15,7 @@ from nrfitcli._cores import available_cores
 from nrfitcli.errors import InputError
 from nrfitcli.files.containers import unpack
 from nrfitcli.files.input import input_name, open_input, peek
+from nrfitcli.files.text import text_stream
 from nrfitcli.samples.readers.hdf5 import open_hdf5
 from nrfitcli.samples.readers.parquet import read_parquet
 from nrfitcli.samples.readers.text import read_text
@@ -46,7 +47,8 @@ def open_samples(
         elif magic == _PARQUET:
             yield read_parquet(stream, name)
         else:
-            yield read_text(stream, name, is_column, progress)
+            text = stack.enter_context(text_stream(stream, name))
+            yield read_text(text, name, is_column, progress)
 
 
 def _position_in(raw: BinaryIO) -> Callable[[int], tuple[int, int | None]]:

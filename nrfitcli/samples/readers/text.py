@@ -11,19 +11,18 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
-from typing import BinaryIO, TextIO
+from typing import TextIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from nrfitcli.errors import InputError, notice
+from nrfitcli.errors import InputError, warn
 from nrfitcli.files.cells import is_number, quoted
 from nrfitcli.files.dialect import SPACES, Dialect, is_filler, sniff, split_line
 from nrfitcli.files.limits import HEAD_BYTES
 from nrfitcli.files.rows import read_rows
-from nrfitcli.files.text import text_stream
 from nrfitcli.samples.arrow import from_strings, map_cells, text_bytes, to_floats
 from nrfitcli.samples.table import Batch, SampleTable, batch_rows
 
@@ -35,13 +34,13 @@ _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{])')
 
 
 def read_text(
-    stream: BinaryIO,
+    text: TextIO,
     name: str,
     is_column: Callable[[str], bool],
     progress: Callable[[int], tuple[int, int | None]],
 ) -> SampleTable:
     """Return the table in a stream of text."""
-    blocks = _blocks(text_stream(stream, name), name)
+    blocks = _blocks(text, name)
     head = next(blocks, "")
     if _JSON_START.match(head):
         raise InputError(f"{name} is JSON. Give the samples as a table, Parquet or HDF5.")
@@ -91,16 +90,21 @@ class _Reader:
             yield batch
 
     def _by_row(self, blocks: Iterable[str], done: int, used: Collection[int]) -> Iterator[Batch]:
-        lines = self._noting_blank_rows(chain.from_iterable(map(io.StringIO, blocks)))
+        lines = self._noting_lost_rows(chain.from_iterable(map(io.StringIO, blocks)))
         rows = read_rows(chain(repeat("", done), lines), self.dialect, self.name)
         while part := list(islice(rows, batch_rows(self.dialect.columns))):
             numbers, cells = zip(*part, strict=True)
             yield self._batch(list(map(from_strings, zip(*cells, strict=True))), numbers, used)
 
-    def _noting_blank_rows(self, lines: Iterable[str]) -> Iterator[str]:
+    def _noting_lost_rows(self, lines: Iterable[str]) -> Iterator[str]:
+        """Say so if a line that will be skipped may have been meant as a row."""
         for line in lines:
+            if line[0] == "#" and is_filler(line):
+                cells = split_line(line, self.dialect.delimiter)
+                if len(cells) == len(self.dialect.columns) and any(map(is_number, cells)):
+                    warn(f"{self.name} has rows that start with #. They are left out as comments.")
             if line[0] in ",;" and not line.strip(",; \n"):
-                notice(f"{self.name} has rows without any value. The output leaves them out.")
+                warn(f"{self.name} has rows without any value. They are left out.")
             yield line
 
     def _batch(self, cells: list[pa.Array], lines: Sequence[int], used: Collection[int]) -> Batch:
