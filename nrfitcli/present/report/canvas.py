@@ -151,6 +151,11 @@ def reach(values: Array, percentile: float = 95.0, margin: float = 1.0) -> float
     return size or 1e-16
 
 
+def bins(frame: float, count: int) -> Array:
+    """Return the edges for a histogram of `count` values, with one bin centred on zero."""
+    return np.linspace(-frame, frame, 42 if count > 200 else 16, dtype=np.float64)
+
+
 def literal(text: str, length: int = 18) -> str:
     """Return a name from a file such that matplotlib shows it as it is, but for its length."""
     text = printable(text)

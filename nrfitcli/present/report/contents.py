@@ -18,7 +18,7 @@ from nrfitcli.assess.check import check
 from nrfitcli.model import uib2016
 from nrfitcli.model.builtin import BUILT_IN
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.physical import MAX_Q
+from nrfitcli.model.physical import MAX_Q, Finding
 from nrfitcli.model.runs import Runs
 from nrfitcli.model.step import STEP_TITLES
 from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS, TOTAL_SPIN
@@ -35,19 +35,31 @@ def contents(fit: Fit) -> Section:
     """Return the report of a fit that carries its runs. No figure is drawn yet."""
     runs = fit.require_runs()
     subjects = [Subject(fit, part) for part in fit.fits.values()]
+    finished = [name for name, part in fit.fits.items() if part.complete]
+    findings = check(fit.narrowed(finished)) if finished else []
     sections = [
-        Section("overview", "Overview", [*_overview(fit)]),
+        Section("overview", "Overview", [*_cautions(fit, findings), *_overview(fit)]),
         Section("runs", "Runs", [*_coverage(fit, runs)]),
         *map(quantity_section, subjects),
     ]
-    if finished := [name for name, part in fit.fits.items() if part.complete]:
-        sections.append(Section("checks", "Physical checks", [*_checks(fit.narrowed(finished))]))
+    if findings:
+        sections.append(Section("checks", "Physical checks", [*_checks(findings)]))
     sections.append(
         Section("provenance", "Provenance and what to cite", [*_provenance(fit, subjects)])
     )
     labels = " and ".join(quantity.label for quantity in fit.quantities)
-    title = f"{labels.capitalize()}: a fit to {len(runs)} {'synthetic ' * fit.synthetic}runs"
+    title = f"{labels.capitalize()}: a fit to {len(runs)} runs" + " (synthetic)" * fit.synthetic
     return Section("report", title, sections)
+
+
+def _cautions(fit: Fit, findings: Sequence[Finding]) -> Iterator[Caution]:
+    for part in fit.fits.values():
+        if not part.complete:
+            yield Caution(
+                f"The fit of {part.quantity.label} is unfinished: 'nrfit fit-3d' completes it."
+            )
+    if failed := dict.fromkeys(finding.condition for finding in findings if not finding.passed):
+        yield Caution(f"The fit is unphysical ({', '.join(failed)}): see the physical checks.")
 
 
 def _overview(fit: Fit) -> Iterator[Block]:
@@ -56,11 +68,6 @@ def _overview(fit: Fit) -> Iterator[Block]:
         "from the best-covered subspaces outwards, by the method of arXiv:1611.00332. Formulas "
         "here are rounded; 'nrfit export' writes them at full precision."
     )
-    for part in fit.fits.values():
-        if not part.complete:
-            yield Caution(
-                f"The fit of {part.quantity.label} is unfinished: 'nrfit fit-3d' completes it."
-            )
     rows = [
         [
             title,
@@ -111,17 +118,14 @@ def _coverage(fit: Fit, runs: Runs) -> Iterator[Block]:
     yield Table("Runs by code and subset", Tabular(["code", *SUBSET_LABELS.values(), "all"], rows))
 
 
-def _checks(fit: Fit) -> Iterator[Block]:
-    findings = check(fit)
-    if failed := sum(not finding.passed for finding in findings):
-        yield Caution(f"The fit fails {failed} of {len(findings)} conditions.")
+def _checks(findings: Sequence[Finding]) -> Iterator[Block]:
     yield f"Each condition is tested out to q = {MAX_Q:g} and |χ| = 1, as by 'nrfit check'."
     for quantity, group in groupby(findings, key=lambda finding: finding.quantity):
         rows = [
             [
                 finding.condition,
                 "pass" if finding.passed else "FAIL",
-                MISSING if finding.value is None else f"{finding.measure} {finding.value:.6g}",
+                MISSING if finding.value is None else f"{finding.measure}: {finding.value:.6g}",
                 ", ".join(f"{x:.4g}" for x in finding.at) if finding.at else MISSING,
             ]
             for finding in group
@@ -146,6 +150,6 @@ def _provenance(fit: Fit, subjects: Sequence[Subject]) -> Iterator[Block]:
     yield Table("Options", Tabular(["option", "value"], rows, "ll"))
     cited = [["the method", uib2016.CITATION]]
     cited += [[str(s.get("name")), str(s["citation"])] for s in sources if s.get("citation")]
-    compared = (subject.published.items() for subject in subjects if subject.fit.complete)
+    compared = (subject.published.items() for subject in subjects)
     cited += [[name, BUILT_IN[name].citation] for name in dict(chain(*compared))]
     yield Table("What to cite", Tabular(["for", "cite"], cited, "ll"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from nrfitcli.algebra.expression import Expr, symbol
+from nrfitcli.model.correction import EARLIER
 from nrfitcli.model.equations import VARIABLES, step_formula
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES
@@ -14,6 +15,7 @@ from nrfitcli.present.compare import LEGEND, comparison_table
 from nrfitcli.present.formula import definitions
 from nrfitcli.present.refine import refinement_tables
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Section, Table
+from nrfitcli.present.report.data_plots import data_plots
 from nrfitcli.present.report.residual_plots import extremal_plot, residual_plots
 from nrfitcli.present.report.step_plots import limit_plot, one_d_plot, ranking_plot
 from nrfitcli.present.report.subject import Subject
@@ -32,6 +34,7 @@ def quantity_section(subject: Subject) -> Section:
     if (value := fit.quantity.value_from(fitted)) is not fitted:
         blocks += [f"The steps fit a variable from which the {fit.quantity.label} follows:"]
         blocks += [Equation(fit.quantity.label, value)]
+    blocks += data_plots(subject)
     for name in fit.steps:
         title = STEP_TITLES[name]
         blocks.append(
@@ -68,7 +71,8 @@ def _step(subject: Subject, name: str) -> Iterator[Block]:
     elif name == "2d":
         yield surface_plot(subject)
     elif name == "3d":
-        yield Table("Summary by step", steps.summary(fit), "Criteria compare only rows of one N.")
+        note = "AICc and BIC compare only fits to the same runs with the same weights."
+        yield Table("Summary by step", steps.summary(fit), note)
     yield from _ranking(subject, name)
 
 
@@ -95,6 +99,9 @@ def _equations(fit: QuantityFit, name: str, formula: Expr) -> Iterator[Equation]
     left = symbol(fit.quantity.symbol)
     yield Equation(left / ETA, formula, "→") if name == "limit" else Equation(left, formula)
     yield from (Equation(node, node.args[0]) for node in definitions(formula, VARIABLES))
+    if name == "refine":
+        earlier = (node for node in definitions(fit.fitted) if node.name in EARLIER)
+        yield from (Equation(node, fit.with_numbers(node.args[0])) for node in earlier)
 
 
 def _assessment(subject: Subject) -> Iterator[Block]:

@@ -31,7 +31,7 @@ def residual_plots(subject: Subject) -> Iterator[Plot]:
     size = max(canvas.reach(values) for values in mapped.values())
 
     caption = "Histograms of the residuals, without the runs beyond the frame."
-    caption += " The published fits are the best here." * (len(residuals) > 1 + _IN_HISTOGRAM)
+    caption += " The closest published fits are drawn." * (len(residuals) > 1 + _IN_HISTOGRAM)
     yield subject.plot("histogram", caption, partial(_histogram, subject, residuals, 2 * size))
     caption = "The share of the runs whose absolute residual is below a given size."
     yield subject.plot("cumulative", caption, partial(_cumulative, subject, residuals))
@@ -51,7 +51,8 @@ def extremal_plot(subject: Subject) -> Plot:
     """Return the fit at χ1 = χ2 = 1 with its confidence band, Fig. `fig:af_extreme_spin`."""
 
     def draw(figure: Figure) -> None:
-        upper, lower = canvas.panels(figure, ETA_LABEL, _label(subject), "− this fit")
+        along = f"{ETA_LABEL}, at {axis_symbol('chi1')} = {axis_symbol('chi2')} = 1"
+        upper, lower = canvas.panels(figure, along, subject.label, "difference")
         binaries = Binaries.broadcast(mass_ratio(ETA_GRID), 1.0, 1.0)
         values = subject.fit.values(binaries)
         width = half_width(subject.fit, binaries, _LEVEL, confidence=True)
@@ -65,18 +66,16 @@ def extremal_plot(subject: Subject) -> Plot:
             upper.plot(ETA_GRID, other, label=name, **_line(index))
             lower.plot(ETA_GRID, other - values, **_line(index))
             sizes.append(canvas.reach(other - values, 100))
-        frame = 1.15 * max(canvas.reach(width, 100), float(np.median(sizes or [0.0])))
+        frame = 1.4 * max(canvas.reach(width, 100), float(np.median(sizes or [0.0])))
         lower.set(xlim=(0, ETA_GRID[-1]), ylim=(-frame, frame))
 
     caption = (
-        f"Extremal spins, χ1 = χ2 = 1, with the {_LEVEL:.0%} confidence band. This is an "
-        "extrapolation, and the band holds only if the ansatz does."
+        f"Extremal spins, χ1 = χ2 = 1, with the {_LEVEL:.0%} confidence band, and below "
+        "the same less this fit. It is an extrapolation: the band holds only if the ansatz does."
     )
+    if any(step.coefficients and step.covariance is None for step in subject.fit.steps.values()):
+        caption += " It leaves out the steps kept from a model that has no covariance."
     return subject.plot("extremal", caption, draw)
-
-
-def _label(subject: Subject) -> str:
-    return canvas.literal(subject.fit.quantity.label, 24)
 
 
 def _line(index: int) -> dict[str, Any]:
@@ -90,8 +89,8 @@ def _line(index: int) -> dict[str, Any]:
 def _histogram(
     subject: Subject, residuals: Mapping[str, Array], frame: float, figure: Figure
 ) -> None:
-    axes = canvas.panel(figure, f"{_label(subject)}: run − fit", "runs")
-    edges = np.linspace(-frame, frame, 42 if len(subject.task.sample) > 200 else 16)
+    axes = canvas.panel(figure, f"{subject.label}: run − fit", "runs")
+    edges = canvas.bins(frame, len(subject.task.sample))
     best = sorted(list(residuals)[1:], key=lambda name: canvas.reach(residuals[name], 50))
     for index, (name, values) in enumerate(residuals.items()):
         if name == THIS_FIT or name in best[:_IN_HISTOGRAM]:
@@ -101,7 +100,7 @@ def _histogram(
 
 
 def _cumulative(subject: Subject, residuals: Mapping[str, Array], figure: Figure) -> None:
-    axes = canvas.panel(figure, f"{_label(subject)}: |run − fit|", "share of the calibration runs")
+    axes = canvas.panel(figure, f"{subject.label}: |run − fit|", "share of the calibration runs")
     low = min(canvas.reach(values, 5) for values in residuals.values())
     high = max(canvas.reach(values, 99, margin=1.5) for values in residuals.values())
     sizes = np.geomspace(low / 1.5, high, 300)
@@ -125,12 +124,12 @@ def _map(subject: Subject, name: str, residuals: Array, size: float, figure: Fig
         **{**canvas.dots(len(rows)), "s": 14, "linewidths": 0.25, "edgecolors": GREY},
     )
     axes.set(xlim=(0, 0.256), ylim=(-1.05, 1.05))
-    canvas.colour_bar(figure, axes, points, f"{_label(subject)}: run − {name}", extend="both")
+    canvas.colour_bar(figure, axes, points, f"{subject.label}: run − {name}", extend="both")
 
 
 def _by_code(subject: Subject, values: Array, rows: Mask, label: str, figure: Figure) -> None:
     sample = subject.task.sample[rows]
-    axes = canvas.panel(figure, ETA_LABEL, f"{_label(subject)}: {label}")
+    axes = canvas.panel(figure, ETA_LABEL, f"{subject.label}: {label}")
     canvas.zero_line(axes)
     frame = canvas.reach(values[rows], margin=2.5)
     canvas.scatter_runs(axes, sample.binaries.eta, values[rows], sample.codes, subject.looks, frame)
@@ -145,9 +144,8 @@ def _twins(subject: Subject, residuals: Array) -> Iterator[Plot]:
     repeated = counts[groups] > 1
     if repeated.any():
         caption = (
-            f"Twins: {repeated.sum()} runs share η, χ1 and χ2 with another, to {STRICT:g}. Each "
-            "residual is drawn less the mean of its twins', which shows the error of the runs "
-            "and not of the fit."
+            f"Twins: {repeated.sum()} runs share η, χ1 and χ2 with another, to {STRICT:g}. The "
+            "scatter of their residuals about their mean is the error of the runs, not of the fit."
         )
         draw = partial(_by_code, subject, differences, repeated, "twin − mean")
         yield subject.plot("twins", caption, draw)

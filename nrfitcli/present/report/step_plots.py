@@ -20,12 +20,12 @@ from nrfitcli.physics.quantity import SPIN_LIMITS
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
 from nrfitcli.present.report.canvas import COLOURS, DASHES, GREY, INK
-from nrfitcli.present.report.subject import ETA_GRID, ETA_LABEL, THIS_FIT, Subject
+from nrfitcli.present.report.subject import ETA_GRID, ETA_LABEL, SPIN_GRID, TWO_D_FIT, Subject
 from nrfitcli.present.report.typeset import axis_symbol
 
 _LINEAR_BIC = 10
 _TEST_PARTICLE_Q = 1e8
-_LIMIT_RIVALS = (uib2016.NAME, "phenomd")
+_LIMIT_RIVALS = (uib2016.NAME, TWO_D_FIT)
 
 
 def ranking_plot(subject: Subject, name: str) -> Plot:
@@ -104,10 +104,10 @@ def limit_plot(subject: Subject, spin_limit: str) -> Plot:
     def draw(figure: Figure) -> None:
         label = f"{subject.symbol}/{ETA_LABEL} as {ETA_LABEL} → 0"
         upper, lower = canvas.panels(figure, axis_symbol(subject.spin_name), label, "fit − exact")
-        spin = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 241))
+        spin = SPIN_GRID
         exact = kerr.at(SPIN_LIMITS[spin_limit], spin)
         upper.plot(spin, exact, color=GREY, linewidth=4, alpha=0.7, label="exact")
-        curves = [(THIS_FIT, _curve(subject.fit, "limit", subject.spin_name, spin), INK, "-")]
+        curves = [("this step", _curve(subject.fit, "limit", subject.spin_name, spin), INK, "-")]
         binaries = Binaries.broadcast(_TEST_PARTICLE_Q, spin, spin)
         for rival, colour, dashes in zip(_LIMIT_RIVALS, COLOURS, DASHES, strict=False):
             if model := subject.published.get(rival):

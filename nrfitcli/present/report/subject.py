@@ -26,9 +26,13 @@ from nrfitcli.present.report.canvas import COLOURS, GREY, Code, literal
 from nrfitcli.present.report.typeset import axis_symbol
 
 THIS_FIT = "this fit"
+TWO_D_FIT = "phenomd"
+"""The earlier fit, in η and Ŝ alone, that the paper starts from."""
 ETA_LABEL = axis_symbol("eta")
 ETA_GRID = np.concatenate([np.geomspace(1e-5, 0.004, 12), np.linspace(0.005, EQUAL_MASS_ETA, 148)])
 """For curves in η. It crowds towards zero, where the limits set in steeply."""
+SPIN_GRID = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 241))
+"""For curves in spin. It crowds towards the extremes, for the same reason."""
 
 
 def code_looks(runs: Runs) -> dict[str, Code]:
@@ -80,6 +84,11 @@ class Subject:
     def predict(self, model: Predictor, binaries: Binaries) -> Array:
         """Return this quantity as another model predicts it."""
         return model.values(binaries)[self.fit.quantity.name]
+
+    @property
+    def label(self) -> str:
+        """The axis label of the quantity."""
+        return literal(self.fit.quantity.label, 24)
 
     @property
     def symbol(self) -> str:

@@ -18,7 +18,7 @@ from nrfitcli.model.spin_difference import NO_TERMS
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, Binaries, mass_ratio
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
-from nrfitcli.present.report.subject import ETA_LABEL, Subject
+from nrfitcli.present.report.subject import ETA_LABEL, SPIN_GRID, Subject
 from nrfitcli.present.report.typeset import axis_symbol
 
 
@@ -49,10 +49,10 @@ def difference_plots(subject: Subject) -> Iterator[Plot]:
 
     def draw(coefficients: Mapping[str, float], label: str, figure: Figure) -> None:
         change = _surface(subject, coefficients) - _surface(subject, {})
-        size = canvas.reach(change, 99)
-        levels = MaxNLocator(20, symmetric=True).tick_values(-size, size)
+        # An even count of levels leaves a neutral band about zero.
+        levels = np.linspace(-1, 1, 22) * canvas.reach(change, 94, margin=1.4)
         label = f"{subject.symbol}: {label}"
-        _map(figure, subject, change, np.asarray(levels), canvas.DIVERGING, label)
+        _map(figure, subject, change, levels, canvas.DIVERGING, label)
 
     def moves(coefficients: Mapping[str, float]) -> bool:
         return any(name in coefficients for name in subject.fit.steps["2d"].coefficients)
@@ -70,7 +70,7 @@ def difference_plots(subject: Subject) -> Iterator[Plot]:
 
 
 def _grid() -> Binaries:
-    spin = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 61))[:, None]
+    spin = SPIN_GRID[::4, None]
     return Binaries.broadcast(mass_ratio(np.linspace(1e-4, EQUAL_MASS_ETA, 61)), spin, spin)
 
 

@@ -95,5 +95,7 @@ def _amplitude_plot(subject: Subject, name: str, family: Family, amplitude: Ampl
         axes.set(xlim=(0, 0.255), ylim=(everything.min() - margin, everything.max() + margin))
 
     terms = "only the linear term" if alone else "all three terms"
-    caption = f"{formula.name}(η), from fits with {terms}. Grey bars are poorly measured."
+    caption = (
+        f"{formula.name}(η), from fits with {terms}. Outlying or loose points may leave the frame."
+    )
     return subject.plot(formula.name.lower() + "-alone" * alone, caption, draw)

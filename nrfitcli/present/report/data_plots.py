@@ -1,0 +1,63 @@
+"""Figures of one quantity's runs before any fit, which show the hierarchy that is in them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nrfitcli.model.predictor import Predictor
+from nrfitcli.physics import kerr
+from nrfitcli.physics.quantity import SPIN_LIMITS
+from nrfitcli.physics.subsets import subsets
+from nrfitcli.present.report import canvas
+from nrfitcli.present.report.blocks import Plot
+from nrfitcli.present.report.canvas import COLOURS, INK
+from nrfitcli.present.report.subject import ETA_LABEL, SPIN_GRID, TWO_D_FIT, Subject
+from nrfitcli.present.report.typeset import axis_symbol
+
+
+def data_plots(subject: Subject) -> Iterator[Plot]:
+    """Yield the runs' values, and what a published fit in η and Ŝ alone leaves of them."""
+    yield _values_plot(subject)
+    if model := subject.published.get(TWO_D_FIT):
+        yield _two_d_errors_plot(subject, model)
+
+
+def _values_plot(subject: Subject) -> Plot:
+    """Return Fig. `fig:eta_S_af_NR_extreme`, seen along the η axis."""
+    quantity, rows = subject.fit.quantity, subject.task.everything
+
+    def draw(figure: Figure) -> None:
+        label = subject.symbol + f"/{ETA_LABEL}" * quantity.vanishes
+        axes = canvas.panel(figure, axis_symbol(subject.spin_name), label)
+        eta, spin = rows.sample.binaries.eta, rows.inputs[subject.spin_name]
+        points = axes.scatter(spin, rows.y / eta**quantity.vanishes, c=eta, **canvas.dots(len(eta)))
+        if quantity.spin_limit:
+            exact = kerr.at(SPIN_LIMITS[quantity.spin_limit], SPIN_GRID)
+            axes.plot(SPIN_GRID, exact, color=INK, label="test particle")
+        canvas.colour_bar(figure, axes, points, ETA_LABEL)
+
+    return subject.plot("values", "Every run, by effective spin and mass ratio.", draw)
+
+
+def _two_d_errors_plot(subject: Subject, model: Predictor) -> Plot:
+    """Return Fig. `fig:resid_PhenomD_af_Erad`."""
+    sample = subject.task.sample
+
+    def draw(figure: Figure) -> None:
+        label = f"{subject.label}: (run − {model.name}) / run"
+        axes = canvas.panel(figure, label, "runs")
+        errors = 1 - subject.predict(model, sample.binaries) / sample.values
+        edges = canvas.bins(canvas.reach(errors, 90, margin=1.5), len(sample))
+        equal = ~subsets(sample.binaries)["unequal_spin"]
+        for values, name, colour in (
+            (errors, "all", INK),
+            (errors[equal], "equal spins", COLOURS[0]),
+        ):
+            axes.stairs(np.histogram(values, edges)[0], edges, color=colour, label=name)
+        axes.set_xlim(edges[0], edges[-1])
+
+    caption = f"Relative errors of {model.name}, a published fit that has no spin-difference terms."
+    return subject.plot(f"errors-{model.name}", caption, draw)
