@@ -27,6 +27,8 @@ from nrfitcli.samples.table import SampleTable
 
 # Digits that a double would not give back, as in the names 0007 and 12345678901234567890.
 _DIGITS_AS_NAME = re.compile(r"[+-]?(0\d+|\d{16,})")
+# Text that `_csv_cell` might have to escape or quote.
+_NEEDS_CARE = r'^\W|[,"\n\r]'
 
 
 class _Rows(NamedTuple):
@@ -77,7 +79,7 @@ def _csv_column(column: pa.Array) -> pa.Array:
     text = _as_text(column)
     if _holds_numbers(column) or arrow.plain_floats(text) is not None:
         return text
-    return arrow.map_cells(text, _csv_cell)
+    return arrow.map_cells(text, _csv_cell) if _any_match(text, _NEEDS_CARE) else text
 
 
 def _csv_cell(cell: str) -> str:
@@ -146,11 +148,15 @@ def _arrow_tables(rows: _Rows) -> Iterator[pa.Table]:
 
 
 def _is_numeric(text: pa.Array) -> bool:
-    if pc.any(pc.match_substring_regex(text, f"^{_DIGITS_AS_NAME.pattern}$")).as_py():
+    if _any_match(text, f"^{_DIGITS_AS_NAME.pattern}$"):
         return False
     if arrow.plain_floats(text) is not None:
         return True
     return all(_number_in(cell) is not None for cell in text.unique().to_pylist())
+
+
+def _any_match(text: pa.Array, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
 
 
 def _distinct_names(rows: _Rows) -> list[str]:
