@@ -8,6 +8,7 @@ from nrfitcli.samples.outputs import BOUNDS, Cell
 from nrfitcli.samples.single import Binary
 
 DIGITS = "#.6g"
+_WIDTH = 80
 
 
 def model_line(record: Mapping[str, Cell]) -> str:
@@ -39,7 +40,9 @@ def prediction_text(
     if "final_mass" in record:
         units = "units of m1 + m2" if "q" in binary.masses else "the units of m1 and m2"
         notes.append(f"Final mass and radiated energy are in {units}.")
-    lines = [f"{model_line(record)}, at {', '.join(given)}", "", *_aligned(rows)]
+    title = f"{model_line(record)}, at {', '.join(given)}"
+    lines = [title] if len(title) <= _WIDTH else [model_line(record), *given]
+    lines += ["", *_aligned(rows)]
     return "\n".join([*lines, "", *notes]).rstrip() + "\n"
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -61,6 +61,8 @@ def test_every_dialect_gives_the_bytes_of_the_clean_file(nrfit, dialect):
     st.lists(st.lists(st.text('1.a "#-', max_size=3), min_size=2, max_size=2), max_size=4),
     st.sampled_from(",;\t| "),
 )
+@example([['a"', '"a']], ",")
+@example([["\fa", "a"]], ",")
 def test_the_fast_and_the_slow_reader_agree(rows, delimiter):
     lines = [["a", "q", "chi1", "chi2", "b"], *([a, "2", "0", "0", b] for a, b in rows)]
     table = "".join(delimiter.join(line) + "\n" for line in lines)

@@ -30,6 +30,7 @@ BLOCK = 2 * HEAD_BYTES
 """Characters read at a time, and the limit on the length of a line."""
 
 _SAMPLE_LINES = 1000
+_PADDING = " \t\v\f\x1c\x1d\x1e\x1f"  # what str.strip removes, within a line of ASCII
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{])')
 
 
@@ -127,7 +128,7 @@ def _regular_cells(block: str, dialect: Dialect) -> list[pa.Array] | None:
     spaced = dialect.delimiter == SPACES
     if "#" in block or "```" in block:
         return None
-    if '"' in block and (spaced or ' "' in block or block.count('"') % 2):
+    if '"' in block and (spaced or ' "' in block):
         return None
     if spaced:
         block = "\n".join([" ".join(line.split()) for line in block.split("\n")])
@@ -145,7 +146,9 @@ def _regular_cells(block: str, dialect: Dialect) -> list[pa.Array] | None:
     if table.num_rows != np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")):
         return None
     cells = [pa.concat_arrays(column.chunks) for column in table.columns]
-    padded = not block.isascii() or any(c in block for c in " \t" if c != dialect.delimiter)
+    if '"' in block and any("\n" in column[-1].as_py() for column in cells):
+        return None  # a quotation runs on into the next block
+    padded = not block.isascii() or any(c in block for c in _PADDING if c != dialect.delimiter)
     return [pc.utf8_trim_whitespace(column) for column in cells] if padded else cells
 
 
