@@ -30,7 +30,8 @@ def show_audit(audit: Audit) -> Iterator[RenderableType]:
     if audit.outliers:
         yield from _outliers(audit.outliers)
     yield heading(f"Twins, within {audit.tolerance:g} in η, χ1 and χ2")
-    yield f"{sum(map(len, audit.twins))} runs repeat {len(audit.twins)} configurations."
+    n_twins = sum(map(len, audit.twins))
+    yield f"Configurations run more than once: {len(audit.twins)}, with {n_twins} runs in all."
     for name, scatter in audit.scatter.items():
         yield from _scatter(name.replace("_", " ").capitalize(), scatter)
     yield (
