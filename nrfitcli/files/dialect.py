@@ -19,7 +19,8 @@ DELIMITERS = ("\t", ";", "|", ",", SPACES)
 
 _SAMPLE_ROWS = 100
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-_FILLER = re.compile(r'\s*+("?#(?!N/A)|```|[\s,;|+:="-]*+$)')
+# A spreadsheet's error value, such as #DIV/0!, starts a row and not a comment.
+_FILLER = re.compile(r'\s*+("?#(?!N/A|[A-Z][A-Z/0]+[!?])|```|[\s,;|+:="-]*+$)')
 
 
 @dataclass(frozen=True)

@@ -176,3 +176,9 @@ def test_optional_values_are_carried_and_never_cost_a_run(load):
     frame = load(header + "1,0,0,0.69,0.05,0.049,0\n2,0,0,0.62,0.04,failed,0.001").to_frame()
     assert frame.radiated_energy_waveform.fillna(-1).tolist() == [0.049, -1]
     assert frame.peak_luminosity.fillna(-1).tolist() == [-1, 0.001]
+
+
+def test_a_spreadsheet_error_in_the_first_cell_does_not_hide_the_row(load):
+    header = "q,chi1,chi2,final_spin,radiated_energy\n"
+    with pytest.raises(InputError, match=r"line 3.*#DIV/0!"):
+        load(header + "2,0,0,0.62,0.039\n#DIV/0!,0,0,0.54,0.029\n")
