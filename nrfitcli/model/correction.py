@@ -19,8 +19,9 @@ import re
 from collections.abc import Collection
 from itertools import product
 
+import numpy as np
+
 from nrfitcli._types import Array
-from nrfitcli.algebra.evaluation import Inputs, differentiate
 from nrfitcli.algebra.expression import Expr, named, polynomial, sqrt, substitute, symbol, walk
 from nrfitcli.errors import InputError
 from nrfitcli.model.surface import Surface, largest_equal_mass_spin
@@ -67,9 +68,31 @@ def corrected(surface: Surface, hierarchy: Expr, label: str, present: Collection
 
 
 def term_values(quantity: Quantity, binaries: Binaries) -> Array:
-    """Return each term of `POWERS` for a coefficient of 1, along a new last axis."""
-    inputs: Inputs = {**binaries.inputs, **dict.fromkeys(POWERS, 0.0)}
-    return differentiate(_correction(quantity, POWERS), inputs, list(POWERS))[1]
+    """Return each term of `POWERS` for a coefficient of 1, as a column over `binaries`.
+
+    This is the gradient of the formula, but several times faster to compute.
+    """
+
+    def powers(variable: Expr, orders: range) -> list[Array]:
+        value, result = binaries.value_of(variable), [np.ones(len(binaries))]
+        for _ in orders[1:]:
+            result.append(result[-1] * value)
+        return result
+
+    in_eta, in_spin = powers(_X, _ETA_ORDERS), powers(_SHAT, _SPIN_ORDERS)
+    if quantity.spin_limit is not None:
+        in_eta.insert(1, binaries.value_of(_W))
+    even = binaries.value_of(_envelope(quantity))
+    factors = even, even * binaries.value_of(DELTA)
+    rest = [factors[k % 2] * power for k, power in enumerate(powers(_CHIA, _DIFFERENCE_ORDERS))]
+    terms = np.empty((len(POWERS), len(binaries)))
+    for row, (i, j, k) in zip(terms, POWERS.values(), strict=True):
+        np.multiply(in_eta[i] * in_spin[j], rest[k], out=row)
+    return terms.T
+
+
+def _envelope(quantity: Quantity) -> Expr:
+    return (4 * ETA) ** len(quantity.eta_series) / (1 - 0.5 * _SHAT)
 
 
 def _correction(quantity: Quantity, present: Collection[str]) -> Expr:
@@ -85,7 +108,7 @@ def _correction(quantity: Quantity, present: Collection[str]) -> Expr:
         return DELTA * series if k % 2 else series
 
     terms = polynomial(_CHIA, [amplitude(k) for k in _DIFFERENCE_ORDERS])
-    return named("C", (4 * ETA) ** len(quantity.eta_series) * terms / (1 - 0.5 * _SHAT))
+    return named("C", terms * _envelope(quantity))
 
 
 def _exact_limit_base(surface: Surface) -> Expr:

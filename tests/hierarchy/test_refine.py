@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 from nrfitcli import InputError, NrfitWarning, load_catalog
+from nrfitcli.algebra.evaluation import differentiate
+from nrfitcli.algebra.expression import as_expr
 from nrfitcli.assess.check import check
 from nrfitcli.hierarchy import refine
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import advance, begin, run_all
 from nrfitcli.model.builtin import load_fit
+from nrfitcli.model.correction import POWERS, corrected, term_values
 from nrfitcli.model.correction_record import CorrectionRecord
 from nrfitcli.model.fit_file import read_fit, write_fit
 from nrfitcli.model.intervals import half_width
@@ -106,6 +109,16 @@ def test_max_terms_trades_length_for_accuracy_and_widens_the_intervals(full):
     part = short.fits[SPIN]
     inside = abs(part.values(binaries) - truth(binaries)) < half_width(part, binaries, 0.9, True)
     assert inside.mean() > 0.85
+
+
+@pytest.mark.parametrize("name", ["final-spin", "peak-luminosity"])
+def test_the_fitted_columns_are_the_gradient_of_the_formula(name):
+    (quantity,), binaries = resolve_quantities([name]), random_binaries()
+    surface = replace(base().fits[SPIN].surface, quantity=quantity)
+    formula = corrected(surface, as_expr(0.0), "144 terms", POWERS)
+    inputs = {**binaries.inputs, **dict.fromkeys(POWERS, 0.0)}
+    _, gradient = differentiate(formula, inputs, list(POWERS))
+    np.testing.assert_allclose(term_values(quantity, binaries), gradient, rtol=1e-12)
 
 
 def test_no_terms_leave_the_model_as_it_was():
