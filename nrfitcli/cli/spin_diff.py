@@ -32,7 +32,7 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
       nrfit spin-diff fit.json --format json > analysis.json
       nrfit rank-1d -o - | nrfit spin-diff - -o - | nrfit fit-3d -
     """
-    from nrfitcli.hierarchy.per_mass_ratio_curves import analyse
+    from nrfitcli.hierarchy.per_mass_ratio.amplitudes import analyse
     from nrfitcli.hierarchy.pipeline import advance
     from nrfitcli.model.builtin import load_fit
     from nrfitcli.model.fit_file import write_fit

@@ -12,14 +12,14 @@ from threadpoolctl import threadpool_limits
 from nrfitcli._types import Progress, no_progress
 from nrfitcli._version import __version__
 from nrfitcli.errors import FitError, warn
-from nrfitcli.hierarchy.contest import choose_model
 from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.limit import fit_limit
 from nrfitcli.hierarchy.one_d import rank_eta, rank_spin
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.refine import refine
+from nrfitcli.hierarchy.refine.step import refine
 from nrfitcli.hierarchy.start import inherit
 from nrfitcli.hierarchy.task import Task
+from nrfitcli.hierarchy.three_d.contest import choose_model
 from nrfitcli.hierarchy.two_d import rank_2d
 from nrfitcli.model import physical
 from nrfitcli.model.builtin import load_fit

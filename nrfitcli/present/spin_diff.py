@@ -10,7 +10,8 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from nrfitcli.fitting.candidate import Candidate
-from nrfitcli.hierarchy.per_mass_ratio import (
+from nrfitcli.hierarchy.per_mass_ratio.amplitudes import Amplitude, Analysis, Family
+from nrfitcli.hierarchy.per_mass_ratio.fixed_q import (
     ALL_TERMS,
     FAMILIES,
     LINEAR,
@@ -19,7 +20,6 @@ from nrfitcli.hierarchy.per_mass_ratio import (
     MassRatio,
     estimates,
 )
-from nrfitcli.hierarchy.per_mass_ratio_curves import Amplitude, Analysis, Family
 from nrfitcli.present.console import MISSING, Tabular, heading, number, printable, table
 from nrfitcli.present.formula import write
 from nrfitcli.present.steps import SYNTHETIC_BANNER

@@ -8,8 +8,8 @@ from scipy.optimize import curve_fit
 
 from nrfitcli.fitting.ranking import Rule
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.per_mass_ratio import ALL_TERMS, FAMILIES, estimates
-from nrfitcli.hierarchy.per_mass_ratio_curves import Amplitude, analyse
+from nrfitcli.hierarchy.per_mass_ratio.amplitudes import Amplitude, analyse
+from nrfitcli.hierarchy.per_mass_ratio.fixed_q import ALL_TERMS, FAMILIES, estimates
 from nrfitcli.model.runs import Runs
 from nrfitcli.model.spin_difference import Term
 from nrfitcli.model.uib2016 import published_fit

@@ -17,7 +17,7 @@ from nrfitcli._types import Array, Mask
 from nrfitcli.assess.published import published_part
 from nrfitcli.assess.twins import twin_groups
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior, regress
-from nrfitcli.hierarchy.refine_noise import NoiseModel
+from nrfitcli.hierarchy.refine.noise import NoiseModel
 from nrfitcli.model.correction import POWERS, term_values
 from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM
 from nrfitcli.model.quantity_fit import QuantityFit

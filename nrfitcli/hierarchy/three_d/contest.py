@@ -17,7 +17,7 @@ from nrfitcli.fitting.candidate import OK, Candidate
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.hierarchy import record
 from nrfitcli.hierarchy.task import MIN_RUNS, Task
-from nrfitcli.hierarchy.three_d import ThreeD, forced_kinds, is_allowed, term_choices
+from nrfitcli.hierarchy.three_d.terms import ThreeD, forced_kinds, is_allowed, term_choices
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.spin_difference import Term, parse_terms
 from nrfitcli.model.step import Step

@@ -14,8 +14,8 @@ import numpy as np
 from nrfitcli.errors import FitError
 from nrfitcli.fitting.candidate import OK, TOO_FEW_RUNS, UNPHYSICAL, Candidate
 from nrfitcli.fitting.ranking import RMSE_PLATEAU, Rule
-from nrfitcli.hierarchy.refine_noise import NoiseModel
-from nrfitcli.hierarchy.refine_path import Path
+from nrfitcli.hierarchy.refine.noise import NoiseModel
+from nrfitcli.hierarchy.refine.path import Path
 from nrfitcli.hierarchy.screen import is_physical
 from nrfitcli.hierarchy.task import Task
 from nrfitcli.model.correction import POWERS, has_exact_limit, term_values

@@ -1,7 +1,7 @@
 """The per-mass-ratio analysis: what the 2D step leaves of the unequal-spin runs, at fixed q.
 
 Sections III D and IV C of the paper. It is a cross-check of the 3D step, and no model
-depends on it. This file has the fits in Δχ; `per_mass_ratio_curves` fits their results in η.
+depends on it. This file has the fits in Δχ; `amplitudes` fits their results in η.
 """
 
 from __future__ import annotations

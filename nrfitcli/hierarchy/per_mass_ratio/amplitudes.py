@@ -19,10 +19,10 @@ from nrfitcli.fitting.candidate import Candidate
 from nrfitcli.fitting.least_squares import Problem, solve
 from nrfitcli.fitting.ranking import Rule
 from nrfitcli.fitting.rational import Design, fit_design, linear_fit
-from nrfitcli.hierarchy.per_mass_ratio import FAMILIES, MassRatio, mass_ratios
+from nrfitcli.hierarchy.per_mass_ratio.fixed_q import FAMILIES, MassRatio, mass_ratios
 from nrfitcli.hierarchy.pipeline import options_of
 from nrfitcli.hierarchy.task import Task
-from nrfitcli.hierarchy.three_d import ThreeD
+from nrfitcli.hierarchy.three_d.terms import ThreeD
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.spin_difference import FIXED_SURFACE, Term, parse_terms

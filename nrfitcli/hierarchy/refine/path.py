@@ -12,7 +12,7 @@ from nrfitcli.fitting.candidate import Candidate
 from nrfitcli.fitting.elimination import eliminate
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.fitting.shrinkage import LogVariance, regress
-from nrfitcli.hierarchy.refine_noise import NoiseModel
+from nrfitcli.hierarchy.refine.noise import NoiseModel
 from nrfitcli.hierarchy.task import Rows
 from nrfitcli.model import physical
 from nrfitcli.model.correction import POWERS, correction_label, term_values

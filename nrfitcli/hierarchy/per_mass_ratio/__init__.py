@@ -1,0 +1,1 @@
+"""The per-mass-ratio analysis: fits in Δχ at each q, then their amplitudes in η."""
