@@ -29,11 +29,6 @@ class CatalogRequest:
     weights: str | None = None
     columns: dict[str, str] = field(default_factory=dict)
 
-    @property
-    def given(self) -> bool:
-        """Whether -c was passed."""
-        return bool(self.sources)
-
     def load(
         self, quantities: Sequence[Quantity | str] | None = None, *, may_be_empty: bool = False
     ) -> Catalog:

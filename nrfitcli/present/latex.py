@@ -14,7 +14,6 @@ _SYMBOLS = {
     "dchi": r"\Delta\chi",
     "Lorb": r"L^{\prime}_{\mathrm{orb}}",
     "risco": r"r_{\mathrm{ISCO}}",
-    "aisco": r"a_{\mathrm{ISCO}}",
     "final_spin": r"\chi_{\mathrm{f}}",
     "final_mass": r"M_{\mathrm{f}}",
     "radiated_energy": r"E_{\mathrm{rad}}",
@@ -57,9 +56,6 @@ def notation(digits: int = 6) -> Notation:
         group=_OPEN + "{}" + _CLOSE,
         stacked=True,
     )
-
-
-LATEX = notation()
 
 
 def width(text: str) -> int:

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nrfitcli.catalog.load import load_catalog
-from nrfitcli.catalog.precessing import precessing_runs
 from nrfitcli.model.builtin import load_model
 from nrfitcli.physics.subsets import subsets
 
 from support.catalogs import numbers, reasons
+from support.precessing import precessing_runs
 from support.stand_in import stand_in
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*extrapolating")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import nrfitcli
-from nrfitcli.catalog.precessing import precessing_runs
+
+from support.precessing import precessing_runs
 
 
 @pytest.fixture(scope="module")
