@@ -1,4 +1,4 @@
-"""The paper's comparison tables, `tbl:af_residuals` and `tbl:Erad_residuals`, on any runs.
+"""The paper's comparisons of models, Tables VI and XII, on any runs.
 
 A residual is NR − fit. Its mean, standard deviation and quantiles are unweighted, and the
 information criteria use the runs' weights.

@@ -1,4 +1,4 @@
-"""Twins: runs of the same binary, by Eq. `eq:NRtolerance` of the paper's appendix A."""
+"""Twins: runs of the same binary, by Eq. (A2) of the paper."""
 
 from __future__ import annotations
 

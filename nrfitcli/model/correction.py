@@ -114,7 +114,7 @@ def _correction(quantity: Quantity, present: Collection[str]) -> Expr:
 def _exact_limit_base(surface: Surface) -> Expr:
     """Return the test-particle formula, plus the (4η)² that takes it to the equal-mass fit.
 
-    The ISCO is that of the remnant, as in Eq. `eq:af_extreme_limit`, so it needs a rough
+    The ISCO is that of the remnant, as in Eq. (4), so it needs a rough
     final spin. The constants in that give the slope 2√3 without spin, and at equal masses the
     final spins 0.37, 0.66 and 0.95 for Ŝ = −1, 0 and 1.
     """

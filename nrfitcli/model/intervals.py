@@ -41,7 +41,7 @@ def uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
 
 
 def half_width(fit: QuantityFit, binaries: Binaries, level: float, confidence: bool) -> Array:
-    """Return the half width of Eq. `eq:fit-pred-int`; with `confidence`, without its σ̂²."""
+    """Return the half width of Eq. (D1); with `confidence`, without its σ̂²."""
     _admit_missing_covariance(fit, confidence)
     widths = np.empty(len(binaries))
     for start in range(0, len(binaries), _BLOCK):

@@ -27,7 +27,7 @@ class InPlaneSpins(NamedTuple):
 def augment(
     quantity: Quantity, band: list[Array], binaries: Binaries, in_plane: InPlaneSpins
 ) -> list[Array]:
-    """Apply Eq. `eq:af_augmented`, capped at 1, to a value and to any interval about it.
+    """Apply Eq. (20), capped at 1, to a value and to any interval about it.
 
     The result is a magnitude. An aligned binary keeps its signed value, and so does every
     quantity that is not a spin.

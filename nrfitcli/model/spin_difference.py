@@ -1,4 +1,4 @@
-"""The spin-difference terms A1 Δχ + A2 Δχ² + A3 Ŝ Δχ, Eq. `eq:af_chidiff_ansatz`.
+"""The spin-difference terms A1 Δχ + A2 Δχ² + A3 Ŝ Δχ, Eq. (15).
 
 A1 and A3 are δ η^p (d_i0 + h_i1 η), and A2 is d_20 η^p. The product h_i1 = d_i0 d_i1 is
 the coefficient, since the paper's d_i1 degenerates as d_i0 → 0.

@@ -1,9 +1,9 @@
 """The equal-spin ansatz: the two 1D fits, joined and extended to the (η, Ŝ) plane.
 
-The paper replaces each coefficient b_i of the spin fit by b_i Σ_j f_ij η^j. Here the
+The paper replaces each coefficient b_i of the spin fit by b_i Σ_j f_ij η^j, Eq. (9). Here the
 products g_ij = b_i f_ij are the coefficients, since f_ij degenerates as b_i → 0. For each i:
 
-- the highest, j = J, is fixed by the equal-mass fit, Eq. `eq:af_2dconstraints`;
+- the highest, j = J, is fixed by the equal-mass fit, Eqs. (11) and (24);
 - the lowest is fixed by the test-particle limit, if the quantity has one;
 - those between are free, and are fitted in the 2D and 3D steps.
 """
@@ -106,7 +106,7 @@ class Surface:
     def limit_constraint(self, present: Collection[str]) -> Expr:
         """Return the first of `limit_names`, such that the limit is exact at spin 1.
 
-        This is Eqs. `eq:af_derivconstr_fitted` and `eq:Erad_derivconstr_fitted`, for any ansatz.
+        This is Eqs. (13) and (26), for any ansatz.
         """
         return self._limit_terms(present)[1]
 

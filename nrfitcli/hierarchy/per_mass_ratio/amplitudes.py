@@ -1,7 +1,7 @@
 """The amplitudes A_i(η) of the spin-difference terms, estimated in the paper's three ways.
 
 They are fitted to the results at each mass ratio, to the residuals of the 2D step at all
-mass ratios together, and directly, as in the 3D step. Figure `fig:af_spin_diff` compares them.
+mass ratios together, and directly, as in the 3D step. Figure 10 compares them.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ class Amplitude:
 
     @cached_property
     def fixed_exponents(self) -> Candidate:
-        """The fit of the model's own form, Eq. `eq:af_spindiff_terms`."""
+        """The fit of the model's own form, Eq. (19)."""
         ratio = Ratio(self.term.amplitude, as_expr(1.0))
         design = Design.of(ratio, self.term.names, self.binaries.inputs)
         return self.rule.rank([fit_design(self.term.kind, design, self.values, self.weights)])[0]
@@ -64,7 +64,7 @@ class Amplitude:
     def free_exponents(self) -> Candidate:
         """The fit of η^p δ^q (d + h η) for an odd term, or of η^p (d + h δ^q) for the even one.
 
-        These are Eqs. `eq:af_chidiff_ansatz_lin_mix` and `eq:af_chidiff_ansatz_quad`.
+        These are Eqs. (17) and (18).
         """
         i = self.term.number
         problem = Problem(

@@ -67,7 +67,7 @@ class MassRatio:
 
     @cached_property
     def fits(self) -> dict[str, Candidate]:
-        """The fit of each of `FAMILIES`, Eq. `eq:af_chidiff_ansatz` with constant A_i.
+        """The fit of each of `FAMILIES`, Eq. (15) with constant A_i.
 
         With mirror duplicates, the odd terms are orthogonal to the data and to the even
         term. So they are zero, and the even term is that of the runs taken once. Fitting

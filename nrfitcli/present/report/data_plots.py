@@ -26,7 +26,7 @@ def data_plots(subject: Subject) -> Iterator[Plot]:
 
 
 def _values_plot(subject: Subject) -> Plot:
-    """Return Fig. `fig:eta_S_af_NR_extreme`, seen along the η axis."""
+    """Return Fig. 3, seen along the η axis."""
     quantity, rows = subject.fit.quantity, subject.task.everything
 
     def draw(figure: Figure) -> None:
@@ -43,7 +43,7 @@ def _values_plot(subject: Subject) -> Plot:
 
 
 def _two_d_errors_plot(subject: Subject, model: Predictor) -> Plot:
-    """Return Fig. `fig:resid_PhenomD_af_Erad`."""
+    """Return Fig. 4."""
     sample = subject.task.sample
 
     def draw(figure: Figure) -> None:

@@ -25,7 +25,7 @@ _IN_HISTOGRAM = 3
 
 
 def residual_plots(subject: Subject) -> Iterator[Plot]:
-    """Yield Figs. `fig:af_residuals_hist` and `fig:af_residuals_paramspace`, and the twins'."""
+    """Yield Figs. 13 and 12, and the twins'."""
     residuals = {score.model: score.residuals for score in subject.comparison.scores}
     mapped = {name: residuals[name] for name in (THIS_FIT, uib2016.NAME) if name in residuals}
     size = max(canvas.reach(values) for values in mapped.values())
@@ -48,7 +48,7 @@ def residual_plots(subject: Subject) -> Iterator[Plot]:
 
 
 def extremal_plot(subject: Subject) -> Plot:
-    """Return the fit at χ1 = χ2 = 1 with its confidence band, Fig. `fig:af_extreme_spin`."""
+    """Return the fit at χ1 = χ2 = 1 with its confidence band, Fig. 14."""
 
     def draw(figure: Figure) -> None:
         along = f"{ETA_LABEL}, at {axis_symbol('chi1')} = {axis_symbol('chi2')} = 1"
@@ -137,7 +137,7 @@ def _by_code(subject: Subject, values: Array, rows: Mask, label: str, figure: Fi
 
 
 def _twins(subject: Subject, residuals: Array) -> Iterator[Plot]:
-    """Yield Fig. `fig:eraderrestimateetav2`, if any configuration was run twice."""
+    """Yield Fig. 26, if any configuration was run twice."""
     groups = twin_groups(subject.task.sample.binaries, STRICT)
     counts = np.bincount(groups)
     differences = residuals - (np.bincount(groups, residuals) / counts)[groups]

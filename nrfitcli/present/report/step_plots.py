@@ -29,7 +29,7 @@ _LIMIT_RIVALS = (uib2016.NAME, TWO_D_FIT)
 
 
 def ranking_plot(subject: Subject, name: str) -> Plot:
-    """Return the BIC of a step's candidates against their length, Fig. `fig:af_eta_fit_BIC`."""
+    """Return the BIC of a step's candidates against their length, Fig. 29."""
     step = subject.fit.steps[name]
     scored = [(row, row.bic) for row in step.candidates if row.bic is not None]
     lowest = min((bic for _, bic in scored), default=0.0)
@@ -65,7 +65,7 @@ def ranking_plot(subject: Subject, name: str) -> Plot:
 
 
 def one_d_plot(subject: Subject, name: str) -> Plot:
-    """Return a 1D fit with its residuals and runners-up, Figs. `fig:Lorb_eta_0` and the next."""
+    """Return a 1D fit with its residuals and runners-up, Figs. 5 and 6."""
     fit, step = subject.fit, subject.fit.steps[name]
     variable, subset, grid = ETA.name, "nonspinning", ETA_GRID
     if name == "spin":
@@ -98,7 +98,7 @@ def one_d_plot(subject: Subject, name: str) -> Plot:
 
 
 def limit_plot(subject: Subject, spin_limit: str) -> Plot:
-    """Return the fitted limit beside the exact one, Fig. `fig:extreme_mass_ratio_af`."""
+    """Return the fitted limit beside the exact one, Fig. 7."""
     quantity = subject.fit.quantity
 
     def draw(figure: Figure) -> None:

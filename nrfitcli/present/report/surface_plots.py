@@ -23,7 +23,7 @@ from nrfitcli.present.report.typeset import axis_symbol
 
 
 def surface_plot(subject: Subject) -> Plot:
-    """Return the 2D fit, Fig. `fig:Lorb_2dfit`."""
+    """Return the 2D fit, Fig. 8."""
     per_eta = subject.fit.quantity.vanishes
 
     def draw(figure: Figure) -> None:
@@ -44,7 +44,7 @@ def surface_plot(subject: Subject) -> Plot:
 
 
 def difference_plots(subject: Subject) -> Iterator[Plot]:
-    """Yield what the other runs do to the 2D surface, Fig. `fig:af_2deq_2dall_3d`."""
+    """Yield what the other runs do to the 2D surface, Fig. 11."""
     step = subject.fit.steps["3d"]
 
     def draw(coefficients: Mapping[str, float], label: str, figure: Figure) -> None:

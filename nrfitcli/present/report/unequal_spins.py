@@ -40,7 +40,7 @@ def unequal_spins(subject: Subject) -> Section:
 
 
 def _fixed_q_plot(subject: Subject, group: MassRatio) -> Plot:
-    """Return the residuals of the 2D step against Δχ, Fig. `fig:spin_diff_per_q`."""
+    """Return the residuals of the 2D step against Δχ, Fig. 9."""
 
     def draw(figure: Figure) -> None:
         label = f"{subject.symbol} − 2D fit, at $q$ = {group.q:.3g}"
@@ -64,7 +64,7 @@ def _fixed_q_plot(subject: Subject, group: MassRatio) -> Plot:
 
 
 def _amplitude_plot(subject: Subject, name: str, family: Family, amplitude: Amplitude) -> Plot:
-    """Return one panel of Fig. `fig:af_spin_diff`."""
+    """Return one panel of Fig. 10."""
     formula, alone = amplitude.term.amplitude, name == LINEAR
 
     def draw(figure: Figure) -> None:
