@@ -29,6 +29,7 @@ import nrfitcli
 from nrfitcli.assess.folds import Fold, held_out, k_folds
 from nrfitcli.assess.held_out import LEVEL
 from nrfitcli.assess.validate import validate
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import begin
 from nrfitcli.model.uib2016 import published_fit
@@ -50,11 +51,11 @@ Contender = Callable[[nrfitcli.Catalog, Quantity, Fold], Guess]
 
 
 def uib2016(catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold) -> Guess:
-    return Guess(published_fit().values(catalog.runs.binaries[fold.test])[quantity.name])
+    return Guess(published_fit().values(runs_of(catalog).binaries[fold.test])[quantity.name])
 
 
 def gw_model(catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold) -> Guess:
-    inputs = catalog.runs.binaries[fold.test].inputs.values()
+    inputs = runs_of(catalog).binaries[fold.test].inputs.values()
     spin = quantity is FINAL_SPIN
     return Guess(gwModelRemS_chif(*inputs) if spin else 1 - gwModelRemS_mf(*inputs))
 
@@ -68,9 +69,9 @@ def gaussian_process(
     catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold, *, of_residual: bool = False
 ) -> Guess:
     """Fit as surfinBH does: constant × anisotropic RBF + white noise, here from a single start."""
-    binaries = catalog.runs.binaries
+    binaries = runs_of(catalog).binaries
     trend = published_fit().values(binaries)[quantity.name] * of_residual
-    y = catalog.runs.values[quantity.column] - trend
+    y = runs_of(catalog).values[quantity.column] - trend
     kernel = ConstantKernel() * RBF(np.ones(3)) + WhiteKernel(1e-4, (1e-10, 1.0))
     process = GaussianProcessRegressor(kernel, normalize_y=True)
     process.fit(_coordinates(binaries[fold.train]), y[fold.train])
@@ -88,7 +89,7 @@ def _coordinates(binaries: Binaries) -> np.ndarray:
 
 def on_sxs_alone(contender: Contender) -> Contender:
     def trained(catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold) -> Guess:
-        train = fold.train & (catalog.runs.codes == "SXS")
+        train = fold.train & (runs_of(catalog).codes == "SXS")
         return contender(catalog, quantity, replace(fold, train=train))
 
     return trained
@@ -112,10 +113,10 @@ def errors(
     contender: Contender, catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold
 ) -> np.ndarray:
     """Return the absolute errors on a fold's SXS runs, above the half widths of the intervals."""
-    fold = replace(fold, test=fold.test & (catalog.runs.codes == "SXS"))
+    fold = replace(fold, test=fold.test & (runs_of(catalog).codes == "SXS"))
     with warnings.catch_warnings(action="ignore"):
         values, half_widths = contender(catalog, quantity, fold)
-    sizes = abs(values - catalog.runs.values[quantity.column][fold.test])
+    sizes = abs(values - runs_of(catalog).values[quantity.column][fold.test])
     return np.array(np.broadcast_arrays(sizes, half_widths))
 
 
@@ -150,11 +151,11 @@ def main() -> None:
         parser.error("--seeds and --jobs must be at least 1")
 
     catalog = load(args.data)
-    trials = {"5 folds": [k_folds(catalog.runs, 5, seed) for seed in range(args.seeds)]}
-    trials |= {region: [[held_out(catalog.runs, region)]] for region in REGIONS}
+    trials = {"5 folds": [k_folds(runs_of(catalog), 5, seed) for seed in range(args.seeds)]}
+    trials |= {region: [[held_out(runs_of(catalog), region)]] for region in REGIONS}
     parallel = Parallel(args.jobs)
     for title, repeats in trials.items():
-        count = sum((fold.test & (catalog.runs.codes == "SXS")).sum() for fold in repeats[0])
+        count = sum((fold.test & (runs_of(catalog).codes == "SXS")).sum() for fold in repeats[0])
         print(f"\n{title}: {count} SXS runs, absolute errors in units of {UNIT:g}\n")
         print("| Model | χf median | 95% | RMS | in 90% | E_rad median | 95% | RMS | in 90% |")
         print("|---|" + "--:|" * 8)

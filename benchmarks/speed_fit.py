@@ -9,6 +9,7 @@ import numpy as np
 from speed_timing import NRFIT, Bench, Row, fastest
 
 import nrfitcli
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.fitting.ansatz import Ansatz, default_candidates
 from nrfitcli.fitting.curve import Curve
 from nrfitcli.model.runs import Runs
@@ -22,7 +23,7 @@ SAME_CHI2 = 1e-6
 def ranking(bench: Bench) -> Iterator[Row]:
     import lmfit  # noqa: F401 - before the clock starts
 
-    curves = _curves(nrfitcli.load_catalog(bench.catalogs()).runs)
+    curves = _curves(runs_of(nrfitcli.load_catalog(bench.catalogs())))
     jobs = {
         f"{ansatz} for {name}": (curve, ansatz)
         for name, curve in curves.items()
@@ -55,8 +56,8 @@ def refine(bench: Bench) -> Iterator[Row]:
     catalog = nrfitcli.load_catalog(bench.catalogs())
     sources = [word for source in bench.catalogs() for word in ("-c", source)]
     fit = bench.process(NRFIT, "fit", "--refine", *sources, "-o", "fit.json")
-    ours, peer = fastest(2, fit, bench.call(_gaussian_processes, catalog.runs))
-    work = f"`fit --refine` on {len(catalog.runs):,} runs, both quantities, whole process"
+    ours, peer = fastest(2, fit, bench.call(_gaussian_processes, runs_of(catalog)))
+    work = f"`fit --refine` on {len(runs_of(catalog)):,} runs, both quantities, whole process"
     yield Row(work, ours, "scikit-learn's Gaussian process, the fit alone", peer, 1.0)
 
 

@@ -17,8 +17,7 @@ if TYPE_CHECKING:
     from nrfitcli.catalog.load import load_catalog
     from nrfitcli.catalog.table import Catalog
     from nrfitcli.hierarchy.api import fit
-    from nrfitcli.model.builtin import load_model
-    from nrfitcli.model.prediction import Model, Prediction
+    from nrfitcli.model.api import Model, Prediction, load_model
 
 __all__ = [
     "Catalog",
@@ -37,11 +36,11 @@ __all__ = [
 # Imported on first use, so that a prediction does not wait for scipy and pandas.
 _HOMES = {
     "Catalog": "catalog.table",
-    "Model": "model.prediction",
-    "Prediction": "model.prediction",
+    "Model": "model.api",
+    "Prediction": "model.api",
     "fit": "hierarchy.api",
     "load_catalog": "catalog.load",
-    "load_model": "model.builtin",
+    "load_model": "model.api",
 }
 
 

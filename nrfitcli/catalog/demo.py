@@ -13,7 +13,7 @@ import numpy as np
 
 from nrfitcli.catalog.record import SYNTHETIC, Reading, Record
 from nrfitcli.catalog.weights import paper_weight
-from nrfitcli.model.builtin import load_model
+from nrfitcli.model.api import load_model
 
 FORMAT = "demo"
 

@@ -37,7 +37,6 @@ def load_catalog(
     weights: str | None = None,
     columns: Mapping[str, str] | None = None,
     quantities: Sequence[QuantityLike] | None = None,
-    progress: Progress = no_progress,
 ) -> Catalog:
     """Return the nonprecessing, quasicircular runs of one or more sources.
 
@@ -53,14 +52,13 @@ def load_catalog(
         columns: From nrfit's name of a column to the table's, as ``{"final_spin": "spin"}``.
         quantities: What every run must have a value of. By default final spin and
             radiated energy.
-        progress: Called with a label, the amount done, and the total or None.
 
     Raises:
         InputError: If a source cannot be read, or no run is left.
     """
     cuts = Cuts(max_eccentricity, max_in_plane_spin, include_deprecated, excluded_ids(exclude))
     rules = make_rules(cuts, weights, columns or {}, quantities)
-    return require_runs(gather(_flattened(sources), rules, progress))
+    return require_runs(gather(_flattened(sources), rules))
 
 
 def make_rules(
@@ -88,7 +86,7 @@ def make_rules(
     return Rules(Wanted(tuple(bounds), renamed), cuts, bounds, scheme)
 
 
-def gather(sources: Sequence[Location], rules: Rules, progress: Progress) -> Catalog:
+def gather(sources: Sequence[Location], rules: Rules, progress: Progress = no_progress) -> Catalog:
     """Return the catalog of these sources, even if no run is left in it."""
     opened = [open_source(source, rules.wanted, progress) for source in sources or [DEFAULT_SOURCE]]
     _check_names(opened, rules)
@@ -105,10 +103,10 @@ def gather(sources: Sequence[Location], rules: Rules, progress: Progress) -> Cat
         warn_of_mixed_scales({s.source.name: s.weightings[column] for s in selections if s.runs})
     options = rules.cuts.to_json() | {"weights": rules.scheme, "columns": rules.wanted.renamed}
     return Catalog(
-        _join(selections, rules.wanted),
         tuple(selection.source for selection in selections),
-        options,
         tuple(run for selection in selections for run in selection.dropped),
+        _join(selections, rules.wanted),
+        options,
     )
 
 

@@ -31,10 +31,6 @@ class Source:
     synthetic: bool
     citation: str | None
 
-    def to_json(self) -> dict[str, Any]:
-        """Return the fields, as a fit file records them."""
-        return asdict(self)
-
 
 @dataclass(frozen=True, slots=True)
 class Dropped:
@@ -50,16 +46,18 @@ class Dropped:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Catalog:
-    """Runs that passed the cuts, with their weights. Made by `load_catalog`."""
+    """Runs that passed the cuts, with their weights. Made by `load_catalog`.
 
-    runs: Runs
+    This class is public. The rest of nrfit reads it through `runs_of` and `origin_of`.
+    """
+
     sources: tuple[Source, ...]
-    options: Mapping[str, Any]
-    """The cuts and weights that were asked for, ready for JSON."""
     dropped: tuple[Dropped, ...]
+    _runs: Runs
+    _options: Mapping[str, Any]
 
     def __len__(self) -> int:
-        return len(self.runs)
+        return len(self._runs)
 
     def __repr__(self) -> str:
         names = ", ".join(source.name for source in self.sources)
@@ -74,7 +72,21 @@ class Catalog:
         """Return the plain table, with m1 ≥ m2."""
         import pandas as pd
 
-        return pd.DataFrame(plain_columns(self.runs))
+        return pd.DataFrame(plain_columns(self._runs))
+
+
+def runs_of(catalog: Catalog) -> Runs:
+    """Return the table that fits work from."""
+    return catalog._runs
+
+
+def origin_of(catalog: Catalog) -> dict[str, Any]:
+    """Return the cuts, weights and sources as plain JSON, as a fit's provenance has them."""
+    return {
+        "options": dict(catalog._options),
+        "sources": [asdict(source) for source in catalog.sources],
+        "synthetic": catalog.synthetic,
+    }
 
 
 def plain_columns(runs: Runs) -> dict[str, Any]:

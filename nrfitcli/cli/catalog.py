@@ -75,9 +75,9 @@ def export_catalog(catalog: CatalogRequest, quantities: tuple[str, ...], output:
     Example:
       nrfit catalog export -c paper-bam -o runs.csv
     """
-    from nrfitcli.catalog.table import plain_csv
+    from nrfitcli.catalog.table import plain_csv, runs_of
 
-    write_text(output, plain_csv(catalog.load(quantities).runs))
+    write_text(output, plain_csv(runs_of(catalog.load(quantities))))
 
 
 command.add_command(catalog_audit.command)

@@ -47,6 +47,7 @@ def command(
       nrfit compare -c paper-bam --model fit.json
     """
     from nrfitcli.assess.compare import compare, line_up
+    from nrfitcli.catalog.table import origin_of, runs_of
     from nrfitcli.present.compare import comparison_csv, comparison_json, show_comparisons
     from nrfitcli.present.console import show
 
@@ -54,8 +55,8 @@ def command(
         raise InputError("Standard input can hold the model or the catalog, not both.")
     models, wanted = line_up(names, quantities)
     loaded = catalog.load(wanted)
-    sources = [source.to_json() for source in loaded.sources]
-    tables = [compare(models, quantity, loaded.runs, sources, refit=refit) for quantity in wanted]
+    runs, sources = runs_of(loaded), origin_of(loaded)["sources"]
+    tables = [compare(models, quantity, runs, sources, refit=refit) for quantity in wanted]
     if form == "json":
         write_json(output, comparison_json(tables, sources))
     elif form == "csv":

@@ -9,7 +9,7 @@ from nrfitcli.catalog.load import load_catalog
 from nrfitcli.catalog.table import Catalog
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import begin, run_all
-from nrfitcli.model.prediction import Model
+from nrfitcli.model.api import Model
 from nrfitcli.physics.definition import resolve_quantities
 
 Source = str | os.PathLike[str]

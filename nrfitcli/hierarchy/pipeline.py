@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from nrfitcli._types import Progress, no_progress
 from nrfitcli._version import __version__
+from nrfitcli.catalog.table import Catalog, origin_of, runs_of
 from nrfitcli.errors import FitError, warn
 from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.limit import fit_limit
@@ -30,9 +31,6 @@ from nrfitcli.model.runs import Runs
 from nrfitcli.model.step import STEP_TITLES, STEPS, Step
 from nrfitcli.physics.quantity import Quantity
 
-if TYPE_CHECKING:
-    from nrfitcli.catalog.table import Catalog
-
 # Each returns the step for its choice, then one for each other candidate on its shortlist.
 _STEPS: dict[str, Callable[[QuantityFit, Task], list[Step]]] = {
     "eta": rank_eta,
@@ -47,12 +45,7 @@ _BEFORE_3D = STEPS[: STEPS.index("3d")]
 
 def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions) -> Fit:
     """Return a fit of `catalog` that has no steps yet, but for those of ``--start-from``."""
-    runs = catalog.runs
-    origin: dict[str, Any] = {
-        "options": dict(catalog.options),
-        "sources": [source.to_json() for source in catalog.sources],
-        "synthetic": catalog.synthetic,
-    }
+    runs, origin = runs_of(catalog), origin_of(catalog)
     start = load_fit(options.start_from) if options.start_from else None
     if start is not None:
         options = replace(options, start_from=os.path.basename(start.name))

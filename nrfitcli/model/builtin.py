@@ -11,7 +11,6 @@ from nrfitcli.errors import InputError, warn
 from nrfitcli.files.output import STANDARD_STREAM
 from nrfitcli.model import nrfit2026, uib2016
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.prediction import Model
 from nrfitcli.model.predictor import Predictor
 
 
@@ -54,15 +53,6 @@ BUILT_IN: dict[str, BuiltIn] = {
         _literature("seobnr", "seobnrv2"), "Taracchini et al., for SEOBNRv2", "arXiv:1311.2544"
     ),
 }
-
-
-def load_model(name_or_path: str | os.PathLike[str] = uib2016.NAME) -> Model:
-    """Return a built-in model, or the one in a fit file.
-
-    Raises `InputError` if there is no such model, or if the file is damaged or unfinished.
-    """
-    predictor = load_predictor(name_or_path)
-    return Model(predictor.require_complete() if isinstance(predictor, Fit) else predictor)
 
 
 def load_predictor(name_or_path: str | os.PathLike[str]) -> Predictor:

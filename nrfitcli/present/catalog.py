@@ -11,7 +11,7 @@ from rich.console import RenderableType
 
 from nrfitcli.catalog.builtin import Listed, named_catalogs
 from nrfitcli.catalog.selection import NAMED_ONE_BY_ONE
-from nrfitcli.catalog.table import Catalog, Dropped
+from nrfitcli.catalog.table import Catalog, Dropped, origin_of, runs_of
 from nrfitcli.model.runs import Runs
 from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
 from nrfitcli.present.console import MISSING, heading, printable, table
@@ -36,8 +36,9 @@ def listing_json() -> list[dict[str, str]]:
 
 def overview(catalog: Catalog, *, every_run: bool = False) -> Iterator[RenderableType]:
     """Yield the sources of a catalog, its counts by code and subset, and what was left out."""
+    runs = runs_of(catalog)
     count = f"{len(catalog)} {'run' if len(catalog) == 1 else 'runs'}"
-    yield count + (", with SYNTHETIC data" if catalog.synthetic else "") + _ranges(catalog.runs)
+    yield count + (", with SYNTHETIC data" if catalog.synthetic else "") + _ranges(runs)
     yield heading("Sources")
     yield table(
         ("source", "version", "SHA-256", "runs used"),
@@ -46,7 +47,7 @@ def overview(catalog: Catalog, *, every_run: bool = False) -> Iterator[Renderabl
     )
     if len(catalog):
         yield heading("Runs by code and subset")
-        yield _counts_table(catalog.runs)
+        yield _counts_table(runs)
     if catalog.dropped:
         yield from _left_out(catalog.dropped, every_run)
     if citations := dict.fromkeys(s.citation for s in catalog.sources if s.citation):
@@ -56,13 +57,12 @@ def overview(catalog: Catalog, *, every_run: bool = False) -> Iterator[Renderabl
 
 def overview_json(catalog: Catalog) -> dict[str, Any]:
     """Return the overview as JSON, with every run that was left out."""
+    runs = runs_of(catalog)
     return {
         "n_runs": len(catalog),
-        "synthetic": catalog.synthetic,
-        "sources": [source.to_json() for source in catalog.sources],
-        "options": catalog.options,
-        "codes": dict(sorted(Counter(catalog.runs.codes).items())),
-        "subsets": {name: int(rows.sum()) for name, rows in subsets(catalog.runs.binaries).items()},
+        **origin_of(catalog),
+        "codes": dict(sorted(Counter(runs.codes).items())),
+        "subsets": {name: int(rows.sum()) for name, rows in subsets(runs.binaries).items()},
         "dropped": [asdict(run) for run in catalog.dropped],
     }
 

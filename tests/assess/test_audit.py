@@ -8,6 +8,9 @@ import pytest
 from nrfitcli import load_catalog, load_model
 from nrfitcli.assess.audit import trend
 from nrfitcli.assess.audit.findings import audit
+from nrfitcli.catalog.table import runs_of
+
+from support.catalogs import with_other_runs
 
 SIGN_ERRORS = {"GT0765", "GT0768", "GT0769"}
 BAD_GATECH = SIGN_ERRORS | {"GT0568", "GT0601"}
@@ -146,7 +149,7 @@ def test_the_list_excludes_just_the_flagged_runs_whatever_their_names(nrfit):
     assert all(name in nrfit("catalog", "audit", "-c", "runs.csv").stdout for name in names)
     result = nrfit("catalog", "audit", "-c", "runs.csv", "--format", "exclude", "-o", "bad.txt")
     assert "cannot hold the id 'run #7'" in result.stderr
-    left = load_catalog("runs.csv", exclude=["@bad.txt"]).runs.ids
+    left = runs_of(load_catalog("runs.csv", exclude=["@bad.txt"])).ids
     assert set(table.id) - set(left) == set(names[:2])
 
 
@@ -154,12 +157,14 @@ def test_the_three_catalogs_give_up_their_bad_runs_by_statistics_alone(
     sxs_file, rit_file, gatech_file
 ):
     catalog = load_catalog(sxs_file, rit_file, gatech_file)
-    numbered = replace(catalog.runs, ids=np.arange(len(catalog)).astype(object))
-    result = audit(replace(catalog, runs=numbered))
-    flagged = catalog.runs.ids[list(result.flagged)].tolist()
+    numbered = replace(runs_of(catalog), ids=np.arange(len(catalog)).astype(object))
+    result = audit(with_other_runs(catalog, numbered))
+    flagged = runs_of(catalog).ids[list(result.flagged)].tolist()
     assert set(flagged) >= BAD_GATECH | BAD_SXS and set(flagged[:2]) == BAD_SXS
     assert len(flagged) < 0.025 * len(catalog)
-    assert {catalog.runs.ids[each.id] for each in result.outliers if each.sign_error} == SIGN_ERRORS
+    assert {
+        runs_of(catalog).ids[each.id] for each in result.outliers if each.sign_error
+    } == SIGN_ERRORS
     scores = [each.score for each in result.outliers]
     assert scores == sorted(scores, reverse=True)
     assert [row.code for row in result.scatter["final_spin"].codes] == ["SXS", "RIT", "GaTech"]

@@ -11,6 +11,7 @@ import nrfitcli
 from nrfitcli.assess.compare import compare, line_up
 from nrfitcli.assess.overlap import overlap
 from nrfitcli.catalog.builtin import named_catalogs
+from nrfitcli.catalog.table import origin_of, runs_of
 from nrfitcli.model.builtin import BUILT_IN, load_predictor
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
 
@@ -38,7 +39,7 @@ def scores(nrfit, *args, quantity="final_spin"):
 
 
 def sources_of(catalog):
-    return [source.to_json() for source in catalog.sources]
+    return origin_of(catalog)["sources"]
 
 
 def test_statistics_follow_the_papers_conventions(nrfit, tmp_path):
@@ -89,7 +90,7 @@ def test_statistics_follow_the_papers_conventions(nrfit, tmp_path):
 def test_the_papers_standard_deviations_come_back_on_the_stand_in(data, quantity, published):
     catalog = stand_in(data)
     models, _ = line_up(list(published))
-    table = compare(models, quantity, catalog.runs, sources_of(catalog), refit=True)
+    table = compare(models, quantity, runs_of(catalog), sources_of(catalog), refit=True)
     expected = [stdev for row in published.values() for stdev in row]
     assert [score.stdev for score in table.scores] == pytest.approx(expected, rel=0.15)
 
@@ -99,8 +100,8 @@ def test_a_refit_recovers_shifted_coefficients(demo, name):
     model = load_predictor(name)
     for part in model.formulas:
         shifted = replace(part, coefficients={k: 1.01 * v for k, v in part.coefficients.items()})
-        values = {part.quantity.column: demo.runs.binaries.value_of(shifted.numeric)}
-        runs = replace(demo.runs, values=values)
+        values = {part.quantity.column: runs_of(demo).binaries.value_of(shifted.numeric)}
+        runs = replace(runs_of(demo), values=values)
         before, after = compare([model], part.quantity, runs, [], refit=True).scores
         assert abs(after.residuals).max() < 1e-10 < 1e-5 < abs(before.residuals).max()
 
@@ -168,7 +169,7 @@ def test_another_release_of_a_public_catalog_shares_its_runs(demo, demo_fit):
     seen = [source("sxs", "a", 100), source("paper-bam", "b", 32)]
     model = replace(load_predictor(demo_fit), runs=None, provenance={"sources": seen})
     given = [source("sxs", "c", 300), source("rit", "d", 111), source("paper-outliers", "e", 16)]
-    assert overlap(model, "final_spin", demo.runs.sample(FINAL_SPIN), given) == (100, "sources")
+    assert overlap(model, "final_spin", runs_of(demo).sample(FINAL_SPIN), given) == (100, "sources")
 
 
 def test_published_fits_are_judged_by_ids(nrfit):
@@ -179,7 +180,7 @@ def test_published_fits_are_judged_by_ids(nrfit):
 
 def test_the_papers_own_table_is_known_by_its_hash(demo):
     sources = [{"sha256": named_catalogs()["paper"].sha256, "n_runs": 427}]
-    sample = demo.runs.sample(FINAL_SPIN)
+    sample = runs_of(demo).sample(FINAL_SPIN)
     assert overlap(load_predictor("uib2016"), "final_spin", sample, sources).n_runs == 427
 
 

@@ -4,6 +4,7 @@ import pytest
 from nrfitcli import InputError, load_catalog
 from nrfitcli.assess.folds import held_out, k_folds
 from nrfitcli.assess.twins import twin_groups
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.physics.subsets import subsets
 
 TABLE = """\
@@ -20,13 +21,13 @@ e,RIT,8,-0.9,0,-0.2,0.01
 
 @pytest.fixture(scope="module")
 def demo():
-    return load_catalog("demo").runs
+    return runs_of(load_catalog("demo"))
 
 
 @pytest.fixture
 def runs(tmp_path):
     (tmp_path / "runs.csv").write_text(TABLE)
-    return load_catalog(tmp_path / "runs.csv").runs
+    return runs_of(load_catalog(tmp_path / "runs.csv"))
 
 
 def test_each_run_is_tested_once_and_never_beside_a_twin(demo):

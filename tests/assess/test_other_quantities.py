@@ -7,6 +7,7 @@ import pytest
 from nrfitcli import load_catalog
 from nrfitcli.assess.folds import k_folds
 from nrfitcli.assess.validate import REFIT, validate
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import begin
 from nrfitcli.physics.definition import resolve_quantities
@@ -20,7 +21,7 @@ def test_peak_luminosity_beats_the_published_fit_on_unseen_rit_runs(rit_file, la
     quantities = resolve_quantities("peak-luminosity")
     catalog = load_catalog(rit_file, quantities=quantities)
     start = begin(catalog, quantities, FitOptions(refine=refine))
-    held = validate(start, k_folds(catalog.runs)).held_out["peak_luminosity"]
+    held = validate(start, k_folds(runs_of(catalog))).held_out["peak_luminosity"]
     runs = held.sample.binaries
     published = LAL_UNIT * lal.bbh_peak_luminosity_non_precessing_UIB2016(
         runs.q, np.ones(len(runs)), runs.chi1, runs.chi2
@@ -34,7 +35,7 @@ def test_peak_luminosity_beats_the_published_fit_on_unseen_rit_runs(rit_file, la
 
 def test_a_quantity_from_a_toml_file_is_validated_and_audited(nrfit, tmp_path):
     (tmp_path / "glow.toml").write_text('name = "glow"\neta_power = 2\ncombine = "product"\n')
-    table = pd.DataFrame(load_catalog("demo").runs.binaries.inputs)
+    table = pd.DataFrame(runs_of(load_catalog("demo")).binaries.inputs)
     eta = table.q / (1 + table.q) ** 2
     spin = (table.q**2 * table.chi1 + table.chi2) / (1 + table.q**2)
     noise = np.random.default_rng(0).normal(1, 1e-3, len(table))

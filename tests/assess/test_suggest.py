@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 from nrfitcli import load_catalog
 from nrfitcli.assess.folds import held_out, k_folds
 from nrfitcli.assess.suggest import Region, suggest
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import begin, run_all, with_runs
 from nrfitcli.model.fit_file import write_fit
@@ -110,7 +111,7 @@ def test_an_unfinished_fit_is_refused(nrfit):
 def test_suggested_sxs_runs_help_more_than_random_ones(sxs_file):
     """Extend a fit of q <= 3 by ten real runs from a pool, and score it on other real runs."""
     catalog = load_catalog(sxs_file)
-    runs, start = catalog.runs, begin(catalog, REMNANT, FitOptions(ansatz="paper", refine=True))
+    runs, start = runs_of(catalog), begin(catalog, REMNANT, FitOptions(ansatz="paper", refine=True))
     known = np.flatnonzero(held_out(runs, "q>3").train)
     inside = held_out(runs, "q>3,q<=8").test
     first = run_all(with_runs(start, runs[known]))

@@ -8,10 +8,13 @@ from nrfitcli import load_catalog, load_model
 from nrfitcli.assess import validate as validation
 from nrfitcli.assess.folds import k_folds
 from nrfitcli.assess.validate import REFIT, validate
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.errors import FitError
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import begin, run_all
 from nrfitcli.physics.quantity import FINAL_SPIN, REMNANT
+
+from support.catalogs import with_other_runs
 
 QUICK = ("validate", "--ansatz", "paper", "--folds", "3")
 
@@ -27,10 +30,10 @@ def spin_held_out(catalog, folds, **keywords):
 
 
 def test_a_run_has_no_say_in_its_own_prediction(demo):
-    folds = k_folds(demo.runs, 3)
+    folds = k_folds(runs_of(demo), 3)
     moved = folds[0].test
-    values = {"final_spin": demo.runs.values["final_spin"] + 1e-3 * moved}
-    changed = replace(demo, runs=replace(demo.runs, values=values))
+    values = {"final_spin": runs_of(demo).values["final_spin"] + 1e-3 * moved}
+    changed = with_other_runs(demo, replace(runs_of(demo), values=values))
     before, after = (spin_held_out(c, folds).models[REFIT].values for c in (demo, changed))
     assert (after[moved] == before[moved]).all()
     assert (after[~moved] != before[~moved]).all()
@@ -38,7 +41,7 @@ def test_a_run_has_no_say_in_its_own_prediction(demo):
 
 def test_parallel_folds_give_the_same_numbers(demo, monkeypatch):
     monkeypatch.setattr(validation, "available_cores", lambda: 2)
-    folds = k_folds(demo.runs, 2)
+    folds = k_folds(runs_of(demo), 2)
     serial, parallel = (spin_held_out(demo, folds, jobs=jobs).models[REFIT] for jobs in (1, 2))
     assert np.array_equal(serial, parallel)
 
@@ -53,16 +56,16 @@ def test_jobs_are_cut_to_the_cores_that_a_scheduler_gave(nrfit, monkeypatch):
 
 def test_the_figures_are_those_of_the_errors(nrfit, demo):
     result = json.loads(nrfit(*QUICK, "--format", "json").stdout)
-    predicted = load_model("uib2016").predict(**demo.runs.binaries.inputs)
+    predicted = load_model("uib2016").predict(**runs_of(demo).binaries.inputs)
     assert result["synthetic"] and [fold["name"] for fold in result["folds"]][-1] == "fold 3"
     for name, scores in result["quantities"].items():
-        errors = abs(getattr(predicted, name) - demo.runs.values[name])
+        errors = abs(getattr(predicted, name) - runs_of(demo).values[name])
         published = scores["overall"]["uib2016"]
         expected = [*np.percentile(errors, [50, 95]), np.sqrt(np.mean(errors**2)), errors.max()]
         assert [published[key] for key in ("median", "p95", "rms", "worst")] == pytest.approx(
             expected
         )
-        assert published["worst_id"] == demo.runs.ids[errors.argmax()]
+        assert published["worst_id"] == runs_of(demo).ids[errors.argmax()]
         assert scores["by_code"] == {"synthetic": scores["overall"]}
         assert scores["overall"]["n_runs"] == 427
         assert 0.5 < scores["overall"][REFIT]["coverage"] < 1
@@ -115,7 +118,7 @@ def test_a_thin_catalog_needs_a_model_to_start_from(nrfit):
 def test_a_region_replaces_the_folds(nrfit, demo):
     result = nrfit("validate", "--ansatz", "paper", "--hold-out", "q>8", "--format", "json")
     (fold,) = json.loads(result.stdout)["folds"]
-    assert fold["n_test"] == (demo.runs.binaries.q > 8).sum()
+    assert fold["n_test"] == (runs_of(demo).binaries.q > 8).sum()
     assert "only one" in nrfit(*QUICK, "--hold-out", "q>8", status=2).stderr
 
 
@@ -126,7 +129,7 @@ def sxs(sxs_file):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_automatic_selection_beats_the_published_fit_on_unseen_sxs_runs(sxs, seed):
-    result = validate(begin(sxs, REMNANT, FitOptions()), k_folds(sxs.runs, 5, seed))
+    result = validate(begin(sxs, REMNANT, FitOptions()), k_folds(runs_of(sxs), 5, seed))
     for quantity in REMNANT:
         held = result.held_out[quantity.name]
         assert len(held.sample) == 602

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from nrfitcli.catalog.load import load_catalog
+from nrfitcli.catalog.table import runs_of
 
 from support.catalogs import ROWS, sxs_run, table
 
@@ -60,7 +61,7 @@ def test_a_name_stays_text_in_csv_and_on_the_terminal(nrfit, write, name):
     exported = nrfit("catalog", "export", "-c", path).stdout
     cell = next(csv.DictReader(io.StringIO(exported)))["id"]
     assert cell == ("'" + name if name[0] in "=@-" else name)
-    assert load_catalog(write(exported, "again.csv")).runs.ids[0] == name
+    assert runs_of(load_catalog(write(exported, "again.csv"))).ids[0] == name
     assert name in nrfit("catalog", "show", "-c", path, f"--exclude= {name}").stdout
 
 

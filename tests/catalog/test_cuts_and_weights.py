@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nrfitcli.catalog.load import load_catalog
+from nrfitcli.catalog.table import origin_of, runs_of
 from nrfitcli.errors import InputError, NrfitWarning
 
 from support.catalogs import HEADER, ROWS, reasons, sxs_run, table
@@ -16,19 +17,19 @@ def with_columns(**columns):
 
 
 def weights(catalog, column="final_spin"):
-    return catalog.runs.weights[column].tolist()
+    return runs_of(catalog).weights[column].tolist()
 
 
 @pytest.mark.parametrize("text", ["-1", "<7.9e+00", "simulation too short", "0.5"])
 def test_a_doubtful_eccentricity_is_never_taken_for_circular(load, text):
     catalog = load(with_columns(eccentricity=[text, text, ""]))
-    assert catalog.runs.ids.tolist() == ["c"]
+    assert runs_of(catalog).ids.tolist() == ["c"]
 
 
 def test_the_eccentricity_cut_depends_on_the_code_until_it_is_given(load):
     text = with_columns(ecc=[0.01, 0.01, 0.03])
-    assert load(text).runs.ids.tolist() == ["b"]
-    assert load(text, max_eccentricity=0.015).runs.ids.tolist() == ["a", "b"]
+    assert runs_of(load(text)).ids.tolist() == ["b"]
+    assert runs_of(load(text, max_eccentricity=0.015)).ids.tolist() == ["a", "b"]
 
 
 def test_in_plane_spins_are_cut_or_projected_with_a_warning(load):
@@ -48,7 +49,7 @@ def test_runs_are_excluded_by_id_or_by_a_list(load, write):
     listed = write("# suspects\r\nb  # 9 sigma\r\n\r\n".encode("utf-16"), "bad.txt")
     catalog = load(table(), exclude=["a", f"@{listed}"])
     assert reasons(catalog) == {"a": "excluded", "b": "excluded"}
-    assert catalog.options["exclude"] == ["a", "b"]
+    assert origin_of(catalog)["options"]["exclude"] == ["a", "b"]
 
 
 def test_an_excluded_id_that_no_run_has_is_a_warning(load):
@@ -75,7 +76,7 @@ def test_an_empty_list_of_sources_does_not_become_the_demo():
 
 
 def test_options_are_strict_json(load):
-    options = load(table(), max_eccentricity=math.inf, weights="uniform").options
+    options = origin_of(load(table(), max_eccentricity=math.inf, weights="uniform"))["options"]
     assert json.loads(json.dumps(options, allow_nan=False))["weights"] == "uniform"
 
 
@@ -146,7 +147,7 @@ def test_a_run_from_two_files_counts_once_as_the_first_has_it(write, notices):
     first = write(table(rows=ROWS[:2]), "first.csv")
     second = write(table(rows=ROWS[1:]).replace("0.5512", "0.5513"), "second.csv")
     catalog = load_catalog([first, second])
-    assert catalog.runs.values["final_spin"].tolist() == [0.7251, 0.5512, -0.2931]
+    assert runs_of(catalog).values["final_spin"].tolist() == [0.7251, 0.5512, -0.2931]
     assert [source.n_runs for source in catalog.sources] == [2, 1]
     assert "counted once, as a duplicate: b (line 2, also in first.csv)" in notices.text
 
@@ -165,11 +166,11 @@ def test_row_numbers_do_not_make_runs_the_same(write):
 def test_twins_without_ids_all_count_but_their_file_counts_once(write):
     path = write("q,chi1,chi2,af,Erad\n" + "2,0,0,0.62,0.04\n" * 2)
     exported = write(load_catalog(path).to_frame().to_csv(index=False), "exported.csv")
-    assert load_catalog(path, path, exported).runs.ids.tolist() == ["q2_0_0", "q2_0_0_2"]
+    assert runs_of(load_catalog(path, path, exported)).ids.tolist() == ["q2_0_0", "q2_0_0_2"]
 
 
 def test_within_a_file_only_an_exact_repeat_is_a_duplicate(load, notices):
     rerun = (*ROWS[1][:-1], "0.0322")
     catalog = load(table(rows=(*ROWS, ROWS[0], rerun)))
-    assert catalog.runs.ids.tolist() == ["a", "b", "b", "c"]
+    assert runs_of(catalog).ids.tolist() == ["a", "b", "b", "c"]
     assert "rows that differ share an id (b)" in notices.text

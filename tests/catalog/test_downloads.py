@@ -12,7 +12,9 @@ from sxscatalog.utilities import sxs_directory
 
 from nrfitcli.catalog import download
 from nrfitcli.catalog.builtin import listed_sources
-from nrfitcli.catalog.load import load_catalog
+from nrfitcli.catalog.cuts import Cuts
+from nrfitcli.catalog.load import gather, load_catalog, make_rules
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.errors import InputError
 
 from support.catalogs import rit_run, sxs_run
@@ -87,7 +89,9 @@ def cached_files(tmp_path):
 )
 def test_a_catalog_is_downloaded_once_with_progress(server, capsys, name, version, asked):
     labels = []
-    first = load_catalog(name, progress=lambda label, *_: labels.append(label))
+    first = gather(
+        [name], make_rules(Cuts(), None, {}, None), lambda label, *_: labels.append(label)
+    )
     assert load_catalog(name).sources == first.sources
     assert (len(first), first.sources[0].version, server.asked) == (1, version, asked)
     assert any(label.startswith("Downloading") for label in labels)
@@ -148,7 +152,7 @@ def test_the_papers_table_must_match_its_hash(server, tmp_path):
 def test_a_damaged_copy_of_the_papers_table_is_fetched_again(tmp_path):
     load_catalog("paper")
     next(tmp_path.glob("nrfit-cache/paper*")).write_bytes(PAPER.replace(b"0.7", b"0.8"))
-    assert load_catalog("paper").runs.values["final_spin"].tolist() == [0.7]
+    assert runs_of(load_catalog("paper")).values["final_spin"].tolist() == [0.7]
 
 
 def test_a_damaged_archive_in_the_sxs_cache_is_named(write):

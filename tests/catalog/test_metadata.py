@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nrfitcli.catalog.load import load_catalog
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.errors import InputError, NrfitWarning
 from nrfitcli.physics.quantity import Quantity
 
@@ -88,7 +89,7 @@ RIT_FORMS = {
 def test_every_sxs_container_gives_the_reference_values(load, notices, form):
     catalog = load(SXS_FORMS[form]())
     assert_allclose(numbers(catalog), THE_RUN, rtol=1e-13)
-    assert (catalog.runs.ids[0], catalog.runs.codes[0]) == ("SXS:BBH:9001", "SXS")
+    assert (runs_of(catalog).ids[0], runs_of(catalog).codes[0]) == ("SXS:BBH:9001", "SXS")
     assert "reference (relaxed) values" in notices.text
 
 
@@ -96,8 +97,8 @@ def test_every_sxs_container_gives_the_reference_values(load, notices, form):
 def test_every_rit_spelling_gives_the_relaxed_values(load, form):
     catalog = load(RIT_FORMS[form]())
     assert_allclose(numbers(catalog), THE_RUN, rtol=1e-13)
-    assert (catalog.runs.ids[0], catalog.runs.codes[0]) == ("RIT:BBH:9001", "RIT")
-    assert_allclose(catalog.runs.values["peak_luminosity"], [1e-3])
+    assert (runs_of(catalog).ids[0], runs_of(catalog).codes[0]) == ("RIT:BBH:9001", "RIT")
+    assert_allclose(runs_of(catalog).values["peak_luminosity"], [1e-3])
 
 
 @pytest.mark.parametrize(
@@ -157,7 +158,7 @@ def test_initial_values_are_used_only_if_there_are_no_others_and_it_is_said(load
 def test_a_quantity_of_the_user_is_found_in_the_raw_metadata(load):
     kick = Quantity("kick", "remnant_velocity_mag", "V", "sum")
     catalog = load(sxs_run(remnant_velocity=[3e-4, 4e-4, 0]), quantities=[kick])
-    assert_allclose(catalog.runs.sample(kick).values, [5e-4])
+    assert_allclose(runs_of(catalog).sample(kick).values, [5e-4])
 
 
 @pytest.mark.parametrize("q", ["4.00", "0.25"])
@@ -172,7 +173,7 @@ def test_body_1_of_gatech_is_the_heavier_whichever_ratio_is_listed(load, notices
 """
     catalog = load(text, exclude=["four"])
     assert_allclose(numbers(catalog), [[4, 0.5, -0.3, 0.7, 0.03]])
-    assert catalog.runs.codes.tolist() == ["GaTech"]
+    assert runs_of(catalog).codes.tolist() == ["GaTech"]
     assert list(reasons(catalog).values()) == ["missing value", "precessing", "excluded"]
     assert "never exceeds" not in notices.text
 

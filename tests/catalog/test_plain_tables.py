@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.errors import InputError, NrfitWarning
 from nrfitcli.physics.quantity import Quantity
 
@@ -49,7 +50,7 @@ SAVED_AS = {
 
 def test_the_clean_table_is_read_as_written(load):
     catalog = load(CLEAN)
-    assert catalog.runs.ids.tolist() == ["a", "b", "c"]
+    assert runs_of(catalog).ids.tolist() == ["a", "b", "c"]
     assert numbers(catalog).tolist() == [[float(cell) for cell in row[2:]] for row in ROWS]
 
 
@@ -81,7 +82,7 @@ def test_every_way_of_stating_a_run_gives_the_same_run(load, text):
 def test_rounding_at_equal_mass_gives_no_nan(load, mass):
     name, value = mass.split(",")
     catalog = load(f"{name},chi1,chi2,af,Erad\n{value},0.1,0.1,0.7,0.05")
-    assert_allclose(catalog.runs.binaries.q, 1, atol=1e-8)
+    assert_allclose(runs_of(catalog).binaries.q, 1, atol=1e-8)
 
 
 def test_q_that_never_exceeds_one_gets_a_notice(load, notices):
@@ -160,7 +161,7 @@ def test_a_mistaken_column_option_is_refused(load, columns, said):
 
 def test_a_table_needs_only_the_quantities_asked_for(load):
     text = "q,chi1,chi2,final_spin\n2,0,0,0.62"
-    assert list(load(text, quantities=["final-spin"]).runs.values) == ["final_spin"]
+    assert list(runs_of(load(text, quantities=["final-spin"])).values) == ["final_spin"]
     with pytest.raises(InputError, match="--quantity"):
         load(text)
 
@@ -168,7 +169,7 @@ def test_a_table_needs_only_the_quantities_asked_for(load):
 def test_a_quantity_of_the_user_is_found_by_its_column(load):
     kick = Quantity("kick", "final_kick", "V", "sum")
     catalog = load("q,chi1,chi2,Final Kick\n2,0,0,150", quantities=[kick])
-    assert catalog.runs.sample(kick).values.tolist() == [150]
+    assert runs_of(catalog).sample(kick).values.tolist() == [150]
 
 
 def test_optional_values_are_carried_and_never_cost_a_run(load):

@@ -14,7 +14,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from nrfitcli.catalog.load import load_catalog
-from nrfitcli.catalog.table import plain_csv
+from nrfitcli.catalog.table import plain_csv, runs_of
 from nrfitcli.errors import InputError
 
 from support.catalogs import HEADER, key_value_lines, numbers, rit_run, sxs_run, table
@@ -81,7 +81,7 @@ def assert_sound_or_refused(load, content):
         assert np.isfinite(numbers(catalog)).all()
         assert (numbers(catalog)[:, 0] >= 1).all()
         assert (abs(numbers(catalog)[:, 1:]) <= 1).all()
-        assert all((np.isfinite(w) & (w > 0)).all() for w in catalog.runs.weights.values())
+        assert all((np.isfinite(w) & (w > 0)).all() for w in runs_of(catalog).weights.values())
 
 
 @given(st.binary(max_size=200) | st.text('qchi12af,;|\t "#=[]{}.-\n0', max_size=80))
@@ -115,7 +115,7 @@ def test_any_json(load, document):
 @given(runs)
 def test_an_exported_table_reads_back_to_the_last_digit(load, rows):
     catalog = load(as_csv(rows))
-    again = load(plain_csv(catalog.runs))
+    again = load(plain_csv(runs_of(catalog)))
     pd.testing.assert_frame_equal(again.to_frame(), catalog.to_frame(), check_exact=True)
 
 

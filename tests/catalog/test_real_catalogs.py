@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nrfitcli.catalog.load import load_catalog
-from nrfitcli.model.builtin import load_model
+from nrfitcli.catalog.table import runs_of
+from nrfitcli.model.api import load_model
 from nrfitcli.physics.subsets import subsets
 
 from support.catalogs import numbers, reasons
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*extrapolating")
 
 
 def subset_sizes(catalog):
-    return [rows.sum() for rows in subsets(catalog.runs.binaries).values()]
+    return [rows.sum() for rows in subsets(runs_of(catalog).binaries).values()]
 
 
 def residuals(catalog):
@@ -30,14 +31,14 @@ def test_sxs_has_602_usable_runs_with_signed_final_spins(sxs_file):
     catalog = load_catalog(sxs_file)
     assert (len(catalog), len(catalog) + len(catalog.dropped)) == (602, 4170)
     assert subset_sizes(catalog)[:2] == [76, 36]
-    assert (catalog.runs.values["final_spin"] < 0).sum() == 43
+    assert (runs_of(catalog).values["final_spin"] < 0).sum() == 43
     assert catalog.sources[0].version == "v3.0.0"
 
 
 def test_rit_has_611_usable_runs_and_610_luminosities(rit_file):
     catalog = load_catalog(rit_file)
     assert len(catalog) == 611
-    assert np.isfinite(catalog.runs.values["peak_luminosity"]).sum() == 610
+    assert np.isfinite(runs_of(catalog).values["peak_luminosity"]).sum() == 610
 
 
 def test_gatech_has_127_usable_runs_and_13_of_the_papers_outliers(gatech_file):
@@ -56,7 +57,7 @@ def test_four_vintages_of_single_runs_agree_with_the_archive(data, sxs_file):
     single = load_catalog(data / "sxs" / "single")
     assert reasons(single) == {"SXS:BBH:1984": "precessing"}
     archive = load_catalog(sxs_file, include_deprecated=True)
-    rows = [archive.runs.ids.tolist().index(name) for name in single.runs.ids]
+    rows = [runs_of(archive).ids.tolist().index(name) for name in runs_of(single).ids]
     assert_allclose(numbers(single), numbers(archive)[rows], atol=5e-4)
 
 
@@ -68,12 +69,12 @@ def test_the_data_frame_of_sxscatalog_gives_the_runs_of_the_archive(sxs_file, tm
         runs = dict(list(json.loads(archive.read("simulations.json")).items())[::12])
     Simulations(runs).dataframe.to_csv(tmp_path / "frame.csv")
     whole = load_catalog(sxs_file)
-    expected = numbers(whole)[[name in runs for name in whole.runs.ids]]
+    expected = numbers(whole)[[name in runs for name in runs_of(whole).ids]]
     assert numbers(load_catalog(tmp_path / "frame.csv")).tolist() == expected.tolist()
 
 
 def test_the_stand_in_for_the_papers_runs(data):
-    counts = Counter(stand_in(data).runs.codes)
+    counts = Counter(runs_of(stand_in(data)).codes)
     assert counts == {"SXS": 183, "RIT": 120, "GaTech": 114, "BAM": 32}
 
 
@@ -102,7 +103,7 @@ def test_demo_is_the_default_and_has_the_papers_subsets():
 
 def test_the_noise_of_demo_matches_its_weights():
     demo = load_catalog("demo")
-    weights = demo.runs.weights["final_spin"]
+    weights = runs_of(demo).weights["final_spin"]
     pulls = residuals(demo) * np.sqrt(weights)[:, None] / [1e-4, 5e-5]
     for group in (weights > 0.2, weights < 0.2):
         assert_allclose(pulls[group].std(axis=0), 1, atol=0.15)

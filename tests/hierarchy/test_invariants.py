@@ -1,15 +1,15 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import nrfitcli
 from nrfitcli.assess.check import check
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.model.uib2016 import published_fit
 from nrfitcli.physics import kerr
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import REMNANT, SPIN_LIMITS
 
+from support.catalogs import with_other_runs
 from support.fits import choices, demo, demo_fit, fit_of, largest_difference, with_values
 from support.stand_in import stand_in
 
@@ -20,8 +20,8 @@ def test_the_papers_choices_on_its_data_land_on_the_published_fit(data):
     catalog = stand_in(data)
     refit, published = fit_of(catalog, ansatz="paper"), published_fit()
     assert choices(refit) == choices(published)
-    expected = published.values(catalog.runs.binaries)
-    for name, values in refit.values(catalog.runs.binaries).items():
+    expected = published.values(runs_of(catalog).binaries)
+    for name, values in refit.values(runs_of(catalog).binaries).items():
         assert np.sqrt(np.mean((values - expected[name]) ** 2)) < 1e-4
 
 
@@ -37,7 +37,7 @@ def test_on_sxs_the_best_fits_in_eta_have_poles_and_are_passed_over(sxs_file):
 @pytest.mark.parametrize("options", [{"ansatz": "paper"}, {}], ids=["paper", "auto"])
 def test_noise_free_data_gives_its_model_back(options):
     truth = demo_fit(**options)
-    refit = fit_of(with_values(demo(), truth.values(demo().runs.binaries)), **options)
+    refit = fit_of(with_values(demo(), truth.values(runs_of(demo()).binaries)), **options)
     assert choices(refit) == choices(truth)
     assert largest_difference(refit, truth) < 1e-9
 
@@ -55,11 +55,11 @@ def test_exchanging_bodies_reordering_rows_and_rescaling_weights_change_nothing(
 
 
 def test_a_missing_value_leaves_the_fit_of_the_other_rows():
-    runs = demo().runs
+    runs = runs_of(demo())
     others = np.arange(len(runs)) != 200
     blanked = {name: np.where(others, values, np.nan) for name, values in runs.values.items()}
     first = fit_of(with_values(demo(), blanked), ansatz="paper")
-    second = fit_of(replace(demo(), runs=runs[others]), ansatz="paper")
+    second = fit_of(with_other_runs(demo(), runs[others]), ansatz="paper")
     assert largest_difference(first, second) == 0
 
 
@@ -84,7 +84,7 @@ def test_any_1d_ansatz_keeps_the_constraints_of_the_hierarchy(ansatz, combine):
 
 @pytest.mark.parametrize("parameter", ["s", "chi-eff"])
 def test_other_spin_parameters_fit_nearly_as_well(parameter):
-    fit, runs = demo_fit(ansatz="paper", spin_parameter=parameter), demo().runs
+    fit, runs = demo_fit(ansatz="paper", spin_parameter=parameter), runs_of(demo())
     for name, values in fit.values(runs.binaries).items():
         assert fit.fits[name].steps["spin"].chosen == ("P(7)" if parameter == "s" else "R(3,1)")
         assert np.std(values - runs.values[name]) < 1e-3
@@ -94,7 +94,7 @@ def test_other_spin_parameters_fit_nearly_as_well(parameter):
 @pytest.mark.parametrize("quantity", REMNANT, ids=lambda quantity: quantity.name)
 def test_a_joint_refit_lowers_chi2_and_keeps_the_limit(quantity):
     joint = demo_fit(ansatz="paper", joint=True).fits[quantity.name]
-    sample = demo().runs.sample(quantity)
+    sample = runs_of(demo()).sample(quantity)
     before, after = (
         sample.weights @ (fit.values(sample.binaries) - sample.values) ** 2
         for fit in (joint.before("joint"), joint)

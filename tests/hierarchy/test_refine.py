@@ -10,6 +10,7 @@ from nrfitcli import InputError, NrfitWarning, load_catalog
 from nrfitcli.algebra.evaluation import differentiate
 from nrfitcli.algebra.expression import as_expr
 from nrfitcli.assess.check import check
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy import refine
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import advance, begin, run_all
@@ -24,6 +25,7 @@ from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.definition import resolve_quantities
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
 
+from support.catalogs import with_other_runs
 from support.fits import demo, demo_fit, fit_of, largest_difference, random_binaries
 
 SPIN = FINAL_SPIN.name
@@ -37,16 +39,16 @@ def truth(binaries):
 
 @cache
 def synthetic_runs():
-    binaries, rng = demo().runs.binaries, np.random.default_rng(0)
+    binaries, rng = runs_of(demo()).binaries, np.random.default_rng(0)
     codes = np.array(["fine", "fine", "coarse"], dtype=object)[np.arange(len(binaries)) % 3]
     noise = np.array([NOISE[code] for code in codes]) * rng.standard_t(4, len(codes))
     values, weights = truth(binaries) + noise, np.ones(len(codes))
-    return Runs(demo().runs.ids, codes, binaries, {SPIN: values}, {SPIN: weights})
+    return Runs(runs_of(demo()).ids, codes, binaries, {SPIN: values}, {SPIN: weights})
 
 
 @cache
 def base(**options):
-    catalog = replace(demo(), runs=synthetic_runs())
+    catalog = with_other_runs(demo(), synthetic_runs())
     return fit_of(catalog, [FINAL_SPIN], **(options or {"ansatz": "paper"}))
 
 
@@ -179,7 +181,7 @@ def test_a_quantity_without_a_known_limit_is_refined_in_its_scaled_form():
     values = shape(runs.binaries) * np.random.default_rng(2).normal(1, 1e-4, len(runs))
     runs = replace(runs, values={column: values}, weights={column: runs.weights[SPIN]})
     options = {"eta_ansatz": "P(2)", "spin_ansatz": "R(2,1)"}
-    before = fit_of(replace(demo(), runs=runs), [luminosity], **options)
+    before = fit_of(with_other_runs(demo(), runs), [luminosity], **options)
     binaries, after = random_binaries(max_q=6), refined(before)
     old, new = (abs(f.values(binaries)[luminosity.name] - shape(binaries)) for f in (before, after))
     assert np.median(new) < np.median(old) / 5

@@ -6,9 +6,11 @@ from scipy import stats
 
 from nrfitcli import InputError, load_model
 from nrfitcli.algebra.evaluation import differentiate, evaluate
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.model.intervals import block_covariance, uncertainty
 from nrfitcli.physics.binary import Binaries
 
+from support.catalogs import with_other_runs
 from support.fits import demo, demo_fit, fit_of, random_binaries, with_values
 
 
@@ -41,7 +43,7 @@ def test_a_joint_refit_replaces_the_blocks_that_it_refits():
 
 
 def test_simulated_catalogs_are_covered_at_the_stated_rate():
-    truth, runs, rng = demo_fit(ansatz="paper"), demo().runs, np.random.default_rng(1)
+    truth, runs, rng = demo_fit(ansatz="paper"), runs_of(demo()), np.random.default_rng(1)
     exact, sigma = truth.values(runs.binaries), 2e-4
     new_runs, true_values = [], []
     for _ in range(30):
@@ -59,9 +61,9 @@ def test_simulated_catalogs_are_covered_at_the_stated_rate():
 
 
 def test_intervals_do_not_depend_on_the_scale_of_the_weights():
-    runs, binaries = demo().runs, random_binaries(20)
+    runs, binaries = runs_of(demo()), random_binaries(20)
     heavier = replace(runs, weights={name: 1e8 * w for name, w in runs.weights.items()})
-    fits = demo_fit(ansatz="paper"), fit_of(replace(demo(), runs=heavier), ansatz="paper")
+    fits = demo_fit(ansatz="paper"), fit_of(with_other_runs(demo(), heavier), ansatz="paper")
     first, second = (fit.half_widths(binaries, 0.9, False)["final_spin"] for fit in fits)
     np.testing.assert_allclose(first, second, rtol=1e-6)
 

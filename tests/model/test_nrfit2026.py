@@ -7,6 +7,7 @@ from nrfitcli import load_catalog, load_model
 from nrfitcli.assess.check import check
 from nrfitcli.assess.folds import held_out, k_folds
 from nrfitcli.assess.validate import REFIT, validate
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import begin
 from nrfitcli.model.builtin import load_fit
@@ -64,7 +65,7 @@ def test_the_catalogs_rebuild_it(shipped, catalog):
 
 def test_refining_beats_the_published_fit_several_times_on_unseen_runs(catalog):
     start = begin(catalog, REMNANT, FitOptions(ansatz="paper", refine=True))
-    for unseen in validate(start, k_folds(catalog.runs, 5, seed=7)).held_out.values():
+    for unseen in validate(start, k_folds(runs_of(catalog), 5, seed=7)).held_out.values():
         ours, published = (unseen.errors(model, "SXS") for model in (REFIT, "uib2016"))
         assert published.median > 6 * ours.median
         assert published.p95 > 4 * ours.p95
@@ -73,7 +74,7 @@ def test_refining_beats_the_published_fit_several_times_on_unseen_runs(catalog):
 
 @pytest.mark.parametrize("region", ["q>4", "spin>0.8"])
 def test_refining_extrapolates_no_worse_than_the_papers_ansatz(catalog, region):
-    folds = [held_out(catalog.runs, region)]
+    folds = [held_out(runs_of(catalog), region)]
     plain, refined = (
         validate(begin(catalog, REMNANT, FitOptions(ansatz="paper", refine=refine)), folds).held_out
         for refine in (False, True)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from nrfitcli.catalog.table import Catalog, origin_of, runs_of
+
 HEADER = ("id", "code", "q", "chi1", "chi2", "final_spin", "radiated_energy")
 ROWS = (
     ("a", "SXS", "1.0", "0.5", "-0.25", "0.7251", "0.0531"),
@@ -70,7 +72,7 @@ def key_value_lines(run):
 
 def numbers(catalog):
     """Return q, chi1, chi2, final spin and radiated energy, with a row per run."""
-    runs = catalog.runs
+    runs = runs_of(catalog)
     values = [runs.values["final_spin"], runs.values["radiated_energy"]]
     return np.column_stack([*runs.binaries.inputs.values(), *values])
 
@@ -78,3 +80,9 @@ def numbers(catalog):
 def reasons(catalog):
     """Return why each run was left out, by id."""
     return {run.id: run.reason for run in catalog.dropped}
+
+
+def with_other_runs(catalog, runs):
+    """Return a catalog of `runs`, which claims the sources of `catalog`."""
+    origin = origin_of(catalog)
+    return Catalog(catalog.sources, catalog.dropped, runs, origin["options"])

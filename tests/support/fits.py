@@ -7,10 +7,13 @@ from functools import cache
 import numpy as np
 
 from nrfitcli import load_catalog
+from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import begin, run_all
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import REMNANT
+
+from support.catalogs import with_other_runs
 
 
 @cache
@@ -31,7 +34,7 @@ def demo_fit(**options):
 
 def with_values(catalog, values):
     """Return `catalog` with other values at the same binaries."""
-    return replace(catalog, runs=replace(catalog.runs, values=values))
+    return with_other_runs(catalog, replace(runs_of(catalog), values=values))
 
 
 def random_binaries(size=500, seed=0, max_q=20.0):

@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from nrfitcli.catalog.load import load_catalog
+from nrfitcli.catalog.table import runs_of
 
 
 @cache
@@ -19,13 +20,13 @@ def stand_in(data: Path):
         data / "gatech" / "catalog-table.txt",
         "paper-bam",
     ]
-    runs = load_catalog(sources, include_deprecated=True).runs
+    runs = runs_of(load_catalog(sources, include_deprecated=True))
     last = {"SXS": 305, "RIT": 126}
     later = [
         name
         for name, code in zip(runs.ids, runs.codes, strict=True)
         if code in last and int(name[-4:]) > last[code]
     ]
-    outliers = load_catalog("paper-outliers").runs
+    outliers = runs_of(load_catalog("paper-outliers"))
     rejected = outliers.ids[outliers.codes == "GaTech"]
     return load_catalog(sources, include_deprecated=True, exclude=[*later, *rejected])

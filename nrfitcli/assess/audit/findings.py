@@ -14,7 +14,7 @@ from nrfitcli.assess.audit.outliers import Outlier, outliers
 from nrfitcli.assess.audit.scatter import Scatter, twin_scatter
 from nrfitcli.assess.audit.trend import Trend, fit_trend
 from nrfitcli.assess.twins import STRICT, twin_groups
-from nrfitcli.catalog.table import Catalog
+from nrfitcli.catalog.table import Catalog, runs_of
 from nrfitcli.errors import warn
 from nrfitcli.model.runs import Runs
 from nrfitcli.physics.quantity import REMNANT, Quantity
@@ -53,7 +53,7 @@ def audit(
     progress: Progress = no_progress,
 ) -> Audit:
     """Audit a catalog. `tolerance` is that of twins, and does not affect the outliers."""
-    runs = catalog.runs
+    runs = runs_of(catalog)
     trends: list[Trend] = []
     if len(runs) < MIN_RUNS:
         warn(

@@ -1,0 +1,110 @@
+"""The public face of a model: validated input in, named arrays out."""
+
+from __future__ import annotations
+
+import os
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from nrfitcli.errors import InputError
+from nrfitcli.model import uib2016
+from nrfitcli.model.builtin import load_predictor
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.precession import InPlaneSpins
+from nrfitcli.model.prediction import predict
+from nrfitcli.model.predictor import Predictor
+from nrfitcli.model.validation import as_arrays
+from nrfitcli.physics.binary import Binaries
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class Prediction(SimpleNamespace):
+    """One attribute for each quantity of the model; ``vars(prediction)`` lists them.
+
+    Each is a float, or an array in the shape of the input. With an interval, each also has
+    a ``_lower`` and an ``_upper``. Masses and energies are in units of m1 + m2.
+    """
+
+    final_spin: Any
+    final_mass: Any
+    radiated_energy: Any
+
+
+class Model:
+    """A model of the remnant. `nrfitcli.load_model` and `nrfitcli.fit` make one."""
+
+    def __init__(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+
+    def __repr__(self) -> str:
+        return f"<nrfit model {self.name}{' (synthetic)' * self.synthetic}>"
+
+    @property
+    def name(self) -> str:
+        """The built-in name, or the file that the model came from."""
+        return self._predictor.name
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether the model was fitted to synthetic data."""
+        return self._predictor.synthetic
+
+    def predict(
+        self,
+        q: ArrayLike,
+        chi1: ArrayLike,
+        chi2: ArrayLike,
+        *,
+        in_plane1: tuple[ArrayLike, ArrayLike] | None = None,
+        in_plane2: tuple[ArrayLike, ArrayLike] | None = None,
+        interval: float | None = None,
+        confidence: bool = False,
+    ) -> Prediction:
+        """Predict the remnant of binaries given as numbers, or as arrays that broadcast.
+
+        `q` is m1/m2, any positive value. `chi1` and `chi2` are the dimensionless spins along
+        the orbital angular momentum; `in_plane1` and `in_plane2` are their (x, y) components,
+        with which the final spin becomes the paper's augmented magnitude.
+
+        `interval` is a level such as 0.9, and adds the prediction interval. `confidence`
+        makes that the narrower confidence interval of the fit itself.
+
+        Raises `InputError` for values out of range, and warns outside the calibration range.
+        """
+        given = {"q": q, "chi1": chi1, "chi2": chi2}
+        precessing = in_plane1 is not None or in_plane2 is not None
+        if precessing:
+            given |= _components("in_plane1", in_plane1) | _components("in_plane2", in_plane2)
+        shape, arrays = as_arrays(given)
+        in_plane = InPlaneSpins(*arrays[3:]) if precessing else None
+        columns = predict(self._predictor, Binaries(*arrays[:3]), in_plane, interval, confidence)
+        return Prediction(
+            **{key: v.reshape(shape) if shape else float(v[0]) for key, v in columns.items()}
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as a fit file, atomically."""
+        from nrfitcli.model.fit_file import write_fit
+
+        if not isinstance(self._predictor, Fit):
+            raise InputError(f"{self.name} is not a hierarchical fit, so it has no fit file.")
+        write_fit(self._predictor, path)
+
+
+def load_model(name_or_path: str | os.PathLike[str] = uib2016.NAME) -> Model:
+    """Return a built-in model, or the one in a fit file.
+
+    Raises `InputError` if there is no such model, or if the file is damaged or unfinished.
+    """
+    predictor = load_predictor(name_or_path)
+    return Model(predictor.require_complete() if isinstance(predictor, Fit) else predictor)
+
+
+def _components(name: str, pair: Any) -> dict[str, Any]:
+    try:
+        x, y = (0.0, 0.0) if pair is None else pair
+    except (TypeError, ValueError):
+        raise InputError(f"{name} should be a pair (x, y) of numbers or arrays.") from None
+    return {f"{name}[0]": x, f"{name}[1]": y}
