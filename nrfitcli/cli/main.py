@@ -5,20 +5,17 @@ from __future__ import annotations
 import gc
 import importlib
 import io
-import logging
 import os
 import signal
 import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from nrfitcli._cores import use_one_blas_thread
 from nrfitcli._version import __version__
-from nrfitcli.errors import LOGGER, InputError, NrfitError, NrfitWarning
+from nrfitcli.cli.messages import messages_on_stderr, say
+from nrfitcli.errors import InputError, NrfitError
 
 # Summaries live here so that --help imports no command. Each module defines `command`.
 SECTIONS = {
@@ -69,21 +66,21 @@ class _Nrfit(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _messages_on_stderr():
+            with messages_on_stderr():
                 result = super().invoke(ctx)
                 sys.stdout.flush()
                 return result
         except NrfitError as error:
-            _say(f"Error: {error}")
+            say(f"Error: {error}")
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
-            _say("Interrupted.")
+            say("Interrupted.")
             ctx.exit(128 + signal.SIGINT)
         except BrokenPipeError:
             _abandon_stdout()
             ctx.exit(141)  # as a shell reports a death by SIGPIPE
         except OSError as error:
-            _say(f"Error: {error.filename or 'input or output'}: {error.strerror or error}.")
+            say(f"Error: {error.filename or 'input or output'}: {error.strerror or error}.")
             _abandon_stdout()
             ctx.exit(2)
 
@@ -115,40 +112,7 @@ def main() -> None:
         gc.freeze()
 
 
-def _say(message: str) -> None:
-    # Messages quote users' files, whose control characters must not reach the terminal.
-    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
-    print(text, file=sys.stderr)
-
-
 def _abandon_stdout() -> None:
     """Keep the interpreter's last flush from failing again, with a traceback."""
     if sys.stdout is sys.__stdout__:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-
-
-@contextmanager
-def _messages_on_stderr() -> Iterator[None]:
-    """Print each of the library's notices and warnings, once."""
-    said: set[str] = set()
-
-    def say_once(message: str) -> None:
-        if message not in said:
-            said.add(message)
-            _say(message)
-
-    class Handler(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            say_once(f"Note: {record.getMessage()}")
-
-    handler, level = Handler(), LOGGER.level
-    LOGGER.addHandler(handler)
-    LOGGER.setLevel(logging.INFO)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", NrfitWarning)
-            warnings.showwarning = lambda message, *_, **__: say_once(f"Warning: {message}")
-            yield
-    finally:
-        LOGGER.removeHandler(handler)
-        LOGGER.setLevel(level)

@@ -6,6 +6,7 @@ import csv
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from nrfitcli._text import counted
 from nrfitcli.errors import InputError
 from nrfitcli.files.dialect import SPACES, Dialect, header_cells, is_filler, split_line
 
@@ -63,6 +64,6 @@ def _ragged(place: str, count: int, dialect: Dialect) -> InputError:
     else:
         advice = "Name every column, and quote any cell that holds the delimiter."
     return InputError(
-        f"{place} has {count} {'cell' if count == 1 else 'cells'}, but the header on line "
+        f"{place} has {counted(count, 'cell')}, but the header on line "
         f"{dialect.header_line} has {len(dialect.columns)}. {advice}"
     )

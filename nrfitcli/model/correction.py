@@ -21,6 +21,7 @@ from itertools import product
 
 import numpy as np
 
+from nrfitcli._text import counted
 from nrfitcli._types import Array
 from nrfitcli.algebra.expression import Expr, named, polynomial, sqrt, substitute, symbol, walk
 from nrfitcli.errors import InputError
@@ -50,7 +51,7 @@ _EXACT = ", exact limit"
 
 def correction_label(n_terms: int, exact_limit: bool) -> str:
     """Name a candidate, as in ``50 terms, exact limit``."""
-    return f"{n_terms} term{'s' * (n_terms != 1)}{_EXACT * exact_limit}"
+    return counted(n_terms, "term") + _EXACT * exact_limit
 
 
 def has_exact_limit(label: str) -> bool:

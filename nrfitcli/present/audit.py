@@ -8,16 +8,21 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from nrfitcli._text import printable
 from nrfitcli.assess.audit.energy import Energies
 from nrfitcli.assess.audit.findings import Audit
 from nrfitcli.assess.audit.outliers import THRESHOLD, Outlier
 from nrfitcli.assess.audit.scatter import Scatter
 from nrfitcli.errors import warn
 from nrfitcli.files.cells import escape_label, quoted
-from nrfitcli.present.console import heading, number, printable, table
+from nrfitcli.present.console import heading, table
+from nrfitcli.present.wording import (
+    code_label,
+    number,
+    quantity_title,
+)
 
 _MOST_SHOWN = 60
-_NO_CODE = "(none)"
 _UNLISTABLE = re.compile(r"(^|\s)#|\n")
 """What would start a comment, or another id."""
 
@@ -33,7 +38,7 @@ def show_audit(audit: Audit) -> Iterator[RenderableType]:
     n_twins = sum(map(len, audit.twins))
     yield f"Configurations run more than once: {len(audit.twins)}, with {n_twins} runs in all."
     for name, scatter in audit.scatter.items():
-        yield from _scatter(name.replace("_", " ").capitalize(), scatter)
+        yield from _scatter(quantity_title(name), scatter)
     yield (
         "\nTwins are compared about the trend, without the outliers. Weights are relative to "
         "the first code; the paper's is the median over the code's runs."
@@ -110,9 +115,9 @@ def _scatter(title: str, scatter: Scatter) -> Iterator[RenderableType]:
         yield heading(f"{title}: differences between twins")
         pairs = [
             [
-                f"within {code or _NO_CODE}"
+                f"within {code_label(code)}"
                 if code == other
-                else f"{code or _NO_CODE} - {other or _NO_CODE}",
+                else f"{code_label(code)} - {code_label(other)}",
                 str(count),
                 number(mean, "+.1e"),
                 *(number(size, ".1e") for size in sizes),
@@ -123,7 +128,7 @@ def _scatter(title: str, scatter: Scatter) -> Iterator[RenderableType]:
     yield heading(f"{title}: the error of each code")
     rows = [
         [
-            row.code or _NO_CODE,
+            code_label(row.code),
             str(row.n_runs),
             *(number(error, ".1e") for error in (row.fit_scale, row.twin_error)),
             *(number(weight, ".2g") for weight in (row.twin_weight, row.paper_weight)),
@@ -140,7 +145,7 @@ def _energies(energies: Energies) -> Iterator[RenderableType]:
         yield "Not compared: no run has both radiated_energy and radiated_energy_waveform."
         return
     rows = [
-        [code or _NO_CODE, str(count), f"{median:+.1e}", f"{rms:.1e}", f"{worst:+.1e}", name]
+        [code_label(code), str(count), f"{median:+.1e}", f"{rms:.1e}", f"{worst:+.1e}", name]
         for code, count, median, rms, worst, name in energies.codes
     ]
     yield table(["code", "runs", "median", "RMS", "worst", "at"], rows, "lrrrrl")

@@ -9,12 +9,17 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from nrfitcli._text import counted, printable
 from nrfitcli.catalog.builtin import Listed, named_catalogs
 from nrfitcli.catalog.selection import NAMED_ONE_BY_ONE
 from nrfitcli.catalog.table import Catalog, Dropped, origin_of, runs_of
 from nrfitcli.model.runs import Runs
 from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
-from nrfitcli.present.console import MISSING, heading, printable, table
+from nrfitcli.present.console import heading, table
+from nrfitcli.present.wording import (
+    MISSING,
+    code_label,
+)
 
 _MOST_NAMED = 20
 
@@ -37,7 +42,7 @@ def listing_json() -> list[dict[str, str]]:
 def overview(catalog: Catalog, *, every_run: bool = False) -> Iterator[RenderableType]:
     """Yield the sources of a catalog, its counts by code and subset, and what was left out."""
     runs = runs_of(catalog)
-    count = f"{len(catalog)} {'run' if len(catalog) == 1 else 'runs'}"
+    count = counted(len(catalog), "run")
     yield count + (", with SYNTHETIC data" if catalog.synthetic else "") + _ranges(runs)
     yield heading("Sources")
     yield table(
@@ -84,7 +89,7 @@ def _counts_table(runs: Runs) -> RenderableType:
     counts = [Counter(runs.codes[rows]) for rows in subsets(runs.binaries).values()]
     counts.append(Counter(runs.codes))
     rows = [
-        (code or "(none)", *(str(count[code]) for count in counts)) for code in sorted(counts[-1])
+        (code_label(code), *(str(count[code]) for count in counts)) for code in sorted(counts[-1])
     ]
     if len(rows) > 1:
         rows.append(("all", *(str(count.total()) for count in counts)))

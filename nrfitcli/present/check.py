@@ -9,13 +9,18 @@ from rich.console import RenderableType
 
 from nrfitcli.model.physical import MAX_Q, Finding
 from nrfitcli.model.predictor import Predictor
-from nrfitcli.present.console import MISSING, heading, number, printable, table
+from nrfitcli.present.console import heading, table
+from nrfitcli.present.wording import (
+    MISSING,
+    model_label,
+    number,
+)
 
 
 def show_findings(model: Predictor, findings: Sequence[Finding]) -> Iterator[RenderableType]:
     """Yield a table for each quantity, with the worst point of each condition."""
-    name = model.name + " (fitted to synthetic data)" * model.synthetic
-    yield printable(f"Model {name}, checked out to q = {MAX_Q:g} and |χ| = 1.")
+    name = model_label(model.name, model.synthetic)
+    yield f"Model {name}, checked out to q = {MAX_Q:g} and |χ| = 1."
     for quantity, group in groupby(findings, key=lambda finding: finding.quantity):
         yield heading(quantity.replace("_", " ").capitalize() or "Spin and mass together")
         columns = ["condition", "result", "worst", "", "q", "χ1", "χ2"]

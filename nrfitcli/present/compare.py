@@ -10,10 +10,14 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from nrfitcli._text import counted, printable
 from nrfitcli.assess.compare import Comparison, Score
 from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources
 from nrfitcli.files.cells import escape_label
-from nrfitcli.present.console import Tabular, heading, number, printable, table
+from nrfitcli.present.console import Tabular, banner, heading, table
+from nrfitcli.present.wording import (
+    number,
+)
 
 _COLUMNS = ("model", "k", "mean", "stdev", "AICc", "BIC", "median", "95%", "seen")
 LEGEND = (
@@ -32,13 +36,12 @@ def show_comparisons(
     comparisons: Sequence[Comparison], sources: Sources
 ) -> Iterator[RenderableType]:
     """Yield a table for each quantity, and what a reader must know to judge them."""
+    yield from banner(_synthetic(sources))
     yield printable(f"Models scored on {', '.join(source['name'] for source in sources)}.")
-    if _synthetic(sources):
-        yield "SYNTHETIC runs: these figures say nothing about accuracy on real ones."
     for comparison in comparisons:
-        count = len(comparison.sample)
+        count = counted(len(comparison.sample), "run")
         label = comparison.quantity.label.capitalize()
-        yield heading(f"{label}, {count} run{'s' * (count != 1)}")
+        yield heading(f"{label}, {count}")
         yield table(*comparison_table(comparison))
     yield "\n" + LEGEND
     scores = [score for comparison in comparisons for score in comparison.scores]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,11 +14,13 @@ from rich.progress import Progress as ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from nrfitcli._text import printable
 from nrfitcli._types import Progress, no_progress
 from nrfitcli.files.output import STANDARD_STREAM, open_output
-
-WIDTH = 80
-MISSING = "-"
+from nrfitcli.present.wording import (
+    SYNTHETIC_BANNER,
+    WIDTH,
+)
 
 
 class Tabular(NamedTuple):
@@ -61,6 +62,12 @@ def heading(text: str) -> Text:
     return Text("\n" + printable(text), style="bold")
 
 
+def banner(synthetic: bool) -> Iterator[Text]:
+    """Yield the warning that goes above any result from synthetic runs."""
+    if synthetic:
+        yield Text(SYNTHETIC_BANNER, style="bold")
+
+
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], align: str = "") -> Table:
     """Return a table. `align` has an ``l`` or ``r`` per column; by default ``lrrr…``.
 
@@ -76,16 +83,6 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], align: str = ""
     for row in rows:
         result.add_row(*(Text(printable(cell)) for cell in row))
     return result
-
-
-def number(value: float | None, spec: str = ".2e") -> str:
-    """Format a number, or show that it is undefined."""
-    return MISSING if value is None or math.isnan(value) else format(value, spec)
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name from a file stays text."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 @contextmanager

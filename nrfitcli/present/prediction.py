@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from nrfitcli.present.wording import (
+    WIDTH,
+    model_label,
+)
 from nrfitcli.samples.outputs import BOUNDS, Cell
 from nrfitcli.samples.single import Binary
 
 DIGITS = "#.6g"
-_WIDTH = 80
 
 
 def model_line(record: Mapping[str, Cell]) -> str:
     """Say which model gave a result."""
-    name = str(record["model"])
-    name = name if name.isprintable() else repr(name)
-    return f"Model {name}" + " (fitted to synthetic data)" * bool(record["synthetic"])
+    return "Model " + model_label(str(record["model"]), bool(record["synthetic"]))
 
 
 def prediction_text(
@@ -41,7 +42,7 @@ def prediction_text(
         units = "units of m1 + m2" if "q" in binary.masses else "the units of m1 and m2"
         notes.append(f"Final mass and radiated energy are in {units}.")
     title = f"{model_line(record)}, at {', '.join(given)}"
-    lines = [title] if len(title) <= _WIDTH else [model_line(record), *given]
+    lines = [title] if len(title) <= WIDTH else [model_line(record), *given]
     lines += ["", *_aligned(rows)]
     return "\n".join([*lines, "", *notes]).rstrip() + "\n"
 

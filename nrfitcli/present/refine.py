@@ -7,12 +7,16 @@ from collections.abc import Iterator
 
 from rich.console import RenderableType
 
+from nrfitcli._text import printable
 from nrfitcli.model.correction import has_exact_limit
 from nrfitcli.model.correction_record import CorrectionRecord
 from nrfitcli.model.step import Step
-from nrfitcli.present.console import MISSING, Tabular, number, printable, table
-
-_UNNAMED = "(unnamed)"
+from nrfitcli.present.console import Tabular, table
+from nrfitcli.present.wording import (
+    MISSING,
+    code_label,
+    number,
+)
 
 
 def show_refinement(step: Step) -> Iterator[RenderableType]:
@@ -58,7 +62,7 @@ def _trade(step: Step, record: CorrectionRecord) -> Tabular:
 def _noise(record: CorrectionRecord) -> Tabular:
     rows = [
         [
-            code.code or _UNNAMED,
+            code_label(code.code),
             str(code.n_runs),
             number(code.scale, ".1e"),
             number(code.typical_scale, ".1e"),

@@ -8,8 +8,9 @@ import numpy as np
 from rich.console import RenderableType
 
 from nrfitcli.errors import InputError
-from nrfitcli.present.console import number, table
+from nrfitcli.present.console import table
 from nrfitcli.present.prediction import DIGITS, model_line
+from nrfitcli.present.wording import number
 from nrfitcli.samples.evaluation import Result
 from nrfitcli.samples.outputs import BOUNDS, Cell
 from nrfitcli.samples.summary import Spread

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.console import RenderableType
-from rich.text import Text
 
+from nrfitcli._text import printable
 from nrfitcli.fitting.candidate import Candidate
 from nrfitcli.hierarchy.per_mass_ratio.amplitudes import Amplitude, Analysis, Family
 from nrfitcli.hierarchy.per_mass_ratio.fixed_q import (
@@ -20,9 +20,9 @@ from nrfitcli.hierarchy.per_mass_ratio.fixed_q import (
     MassRatio,
     estimates,
 )
-from nrfitcli.present.console import MISSING, Tabular, heading, number, printable, table
+from nrfitcli.present.console import Tabular, banner, heading, table
 from nrfitcli.present.formula import write
-from nrfitcli.present.steps import SYNTHETIC_BANNER
+from nrfitcli.present.wording import MISSING, number
 
 SHOWN_FAMILIES = (LINEAR, ALL_TERMS)
 """Those that the paper plots. The JSON has all four."""
@@ -30,8 +30,7 @@ SHOWN_FAMILIES = (LINEAR, ALL_TERMS)
 
 def show_analyses(analyses: Sequence[Analysis], synthetic: bool) -> Iterator[RenderableType]:
     """Yield the tables of each quantity."""
-    if synthetic:
-        yield Text(SYNTHETIC_BANNER, style="bold")
+    yield from banner(synthetic)
     for analysis in analyses:
         label = analysis.fit.quantity.label.capitalize()
         yield heading(f"{label}: unequal spins at each mass ratio")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -10,17 +9,20 @@ from rich.console import RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
+from nrfitcli._text import printable
 from nrfitcli.algebra.expression import Expr
 from nrfitcli.fitting.candidate import Candidate
 from nrfitcli.model.equations import VARIABLES, paper_coefficient, step_formula
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, Step
-from nrfitcli.present.console import MISSING, Tabular, heading, number, printable, table
+from nrfitcli.present.console import Tabular, banner, heading, table
 from nrfitcli.present.formula import TEXT, definitions, write
 from nrfitcli.present.refine import show_refinement
-
-SYNTHETIC_BANNER = "SYNTHETIC DATA: this is a demonstration, not a physical result."
+from nrfitcli.present.wording import (
+    number,
+    percent,
+)
 
 _MAX_ROWS = {"2d": 8, "3d": 8}
 _RUNS = {
@@ -34,8 +36,7 @@ _RUNS = {
 
 def show_steps(fit: Fit, shown: Mapping[str, Sequence[str]]) -> Iterator[RenderableType]:
     """Yield the steps that `shown` names for each quantity, and the summary of a complete fit."""
-    if fit.synthetic:
-        yield Text(SYNTHETIC_BANNER, style="bold")
+    yield from banner(fit.synthetic)
     for key, names in shown.items():
         part = fit.fits[key]
         for name in names:
@@ -59,7 +60,7 @@ def ranking(step: Step, limit: int | None = None) -> Tabular:
             "*" if row.ansatz == step.chosen else "+" if row.ansatz in step.shortlist else "",
             row.ansatz,
             *_statistics(row),
-            _percent(row.max_relative_error),
+            percent(row.max_relative_error),
             row.status,
         ]
         for place, row in enumerate(step.candidates)
@@ -77,7 +78,7 @@ def coefficients(fit: QuantityFit, name: str) -> Tabular:
         relative = abs(error / value) if error is not None and value else None
         paper = paper_coefficient(fit.through(name), key)
         as_in_paper = f"{paper.name} = {paper.value:.6g}" if paper else ""
-        rows.append([key, f"{value:.8g}", number(error), _percent(relative), as_in_paper])
+        rows.append([key, f"{value:.8g}", number(error), percent(relative), as_in_paper])
     columns = ["coefficient", "estimate", "standard error", "relative", "as in the paper"]
     used = len(columns) if any(row[-1] for row in rows) else -1
     return Tabular(columns[:used], [row[:used] for row in rows], "lrrrl"[:used])
@@ -143,9 +144,3 @@ def _kinds(row: Candidate) -> str:
 def _statistics(row: Candidate) -> list[str]:
     criteria = [number(value, ".1f") for value in (row.aicc, row.bic)]
     return [str(row.n_coefficients), number(row.rmse), *criteria]
-
-
-def _percent(share: float | None) -> str:
-    if share is None or math.isnan(share):
-        return MISSING
-    return ">999%" if share > 9.99 else f"{share:.2%}" if share < 0.01 else f"{share:.1%}"

@@ -10,13 +10,16 @@ from rich.console import RenderableType
 
 from nrfitcli.assess.suggest import Batch
 from nrfitcli.model.fit import Fit
-from nrfitcli.present.console import printable, table
+from nrfitcli.present.console import table
+from nrfitcli.present.wording import (
+    model_label,
+)
 
 
 def show_batch(fit: Fit, batch: Batch) -> Iterator[RenderableType]:
     """Yield the runs, and the uncertainty that is left after each."""
-    name = fit.name + " (fitted to synthetic data)" * fit.synthetic
-    yield printable(f"The next runs for {name}, with {batch.region}.") + "\n"
+    name = model_label(fit.name, fit.synthetic)
+    yield f"The next runs for {name}, with {batch.region}.\n"
     rows = [["now", "", "", "", *_sizes(batch.before)]]
     for place, run in enumerate(batch.runs, 1):
         spins = (f"{spin:.{2 if round(spin, 2) == spin else 4}f}" for spin in (run.chi1, run.chi2))

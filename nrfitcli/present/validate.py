@@ -8,17 +8,20 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from nrfitcli._text import printable
 from nrfitcli.assess.folds import Fold
 from nrfitcli.assess.held_out import LEVEL, HeldOut
 from nrfitcli.assess.validate import REFIT, Attempt, Validation
-from nrfitcli.present.console import heading, printable, table
+from nrfitcli.present.console import banner, heading, table
+from nrfitcli.present.wording import (
+    code_label,
+)
 
 
 def show_validation(result: Validation) -> Iterator[RenderableType]:
     """Yield the errors of each quantity by code, then whatever went wrong."""
+    yield from banner(result.synthetic)
     yield printable(_summary(result))
-    if result.synthetic:
-        yield "The data are synthetic, so these errors say nothing about real runs."
     for held in result.held_out.values():
         title = held.quantity.label.capitalize()
         yield heading(f"{title}: absolute error")
@@ -64,7 +67,7 @@ def _summary(result: Validation) -> str:
 def _errors(held: HeldOut, *, relative: bool) -> RenderableType:
     rows = []
     for code in [None, *held.codes] if len(held.codes) > 1 else held.codes:
-        lead = ["all" if code is None else code or "(none)", str(held.runs_of(code).sum())]
+        lead = ["all" if code is None else code_label(code), str(held.runs_of(code).sum())]
         for model in held.models:
             errors = held.errors(model, code, relative=relative)
             sizes = [format(size, ".2%" if relative else ".1e") for size in errors[:4]]

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from nrfitcli._text import printable
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import column_key, parse_number, quoted, unescape_label
 from nrfitcli.files.dialect import Dialect, sniff
@@ -117,8 +118,7 @@ def read_sheet(text: str, name: str, is_column: Callable[[str], bool]) -> Sheet:
 
 def clean_label(text: str) -> str:
     """Return a name on one line, with any control character spelled out."""
-    text = " ".join(unescape_label(text).split())
-    return text if text.isprintable() else repr(text)[1:-1]
+    return printable(" ".join(unescape_label(text).split()))
 
 
 def _table_entries(text: str, dialect: Dialect, name: str) -> Iterator[Entry]:

@@ -13,6 +13,9 @@ from nrfitcli.present import latex
 from nrfitcli.present.export.listing import Naming, listing
 from nrfitcli.present.export.source import FINAL_MASS, Source, spelled_out
 from nrfitcli.present.formula import Notation, write
+from nrfitcli.present.wording import (
+    quantity_title,
+)
 
 DIGITS = 10
 _ROOM = 74
@@ -51,7 +54,7 @@ def to_latex(source: Source) -> str:
         body = " \\\\\n".join(
             f"{left} &= " + " \\\\\n  &\\quad {}".join(lines) for left, lines in rows
         )
-        title = name.replace("_", " ").capitalize()
+        title = quantity_title(name)
         parts.append(f"\\section*{{{title}}}\n\\begin{{align*}}\n{body}\n\\end{{align*}}\n")
     return "\n".join([*parts, "\\end{document}\n"])
 

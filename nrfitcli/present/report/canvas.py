@@ -21,9 +21,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import AutoLocator, FuncFormatter
 
+from nrfitcli._text import printable
 from nrfitcli._types import Array
 from nrfitcli.model.runs import Labels
-from nrfitcli.present.console import printable
 from nrfitcli.present.report.blocks import Plot
 
 INK, GREY = "#1c2128", "#9aa3ad"

@@ -23,12 +23,13 @@ from nrfitcli.model.runs import Runs
 from nrfitcli.model.step import STEP_TITLES
 from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS, TOTAL_SPIN
 from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
-from nrfitcli.present.console import MISSING, Tabular
+from nrfitcli.present.console import Tabular
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
 from nrfitcli.present.report.quantity import quantity_section
 from nrfitcli.present.report.subject import Subject, code_looks
 from nrfitcli.present.report.typeset import axis_symbol
+from nrfitcli.present.wording import MISSING
 
 
 def contents(fit: Fit) -> Section:

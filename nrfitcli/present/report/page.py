@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from importlib import resources
 from itertools import groupby
 
-from nrfitcli.present.console import printable
+from nrfitcli._text import printable
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
 from nrfitcli.present.report.typeset import mathml
 

@@ -11,7 +11,7 @@ from nrfitcli.model.fit import Fit
 from nrfitcli.present.report.canvas import render
 from nrfitcli.present.report.contents import contents
 from nrfitcli.present.report.page import write_page
-from nrfitcli.present.steps import SYNTHETIC_BANNER
+from nrfitcli.present.wording import SYNTHETIC_BANNER
 
 
 def write_report(fit: Fit, output: str, folder: str | None, form: str, progress: Progress) -> int:
