@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nrfitcli.catalog.record import CARRIED
-from nrfitcli.files.cells import escape_label
+from nrfitcli.files.records import rows_csv
 from nrfitcli.model.runs import Runs
 
 if TYPE_CHECKING:
@@ -108,15 +105,5 @@ def plain_columns(runs: Runs) -> dict[str, Any]:
 
 def plain_csv(runs: Runs) -> str:
     """Return the plain table as CSV that reads back to the last digit."""
-
-    def cell(value: str | float) -> str:
-        if isinstance(value, str):
-            return escape_label(value)
-        return "" if math.isnan(value) else repr(value)
-
     columns = plain_columns(runs)
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(escape_label, columns))
-    writer.writerows(zip(*(map(cell, values.tolist()) for values in columns.values()), strict=True))
-    return text.getvalue()
+    return rows_csv(columns, zip(*(values.tolist() for values in columns.values()), strict=True))

@@ -6,8 +6,8 @@ import click
 
 from nrfitcli.cli import catalog_audit
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
-from nrfitcli.cli.options import format_option, output_option, quantity_option, write_json
-from nrfitcli.files.output import write_text
+from nrfitcli.cli.options import format_option, output_option, quantity_option
+from nrfitcli.files.output import write_json, write_text
 
 
 @click.group("catalog")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import click
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
-from nrfitcli.cli.options import Number, format_option, output_option, quantity_option, write_json
-from nrfitcli.files.output import write_text
+from nrfitcli.cli.options import Number, format_option, output_option, quantity_option
+from nrfitcli.files.output import write_json, write_text
 
 
 @click.command("audit")

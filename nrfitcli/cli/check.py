@@ -4,13 +4,8 @@ from __future__ import annotations
 
 import click
 
-from nrfitcli.cli.options import (
-    format_option,
-    model_argument,
-    output_option,
-    quantity_option,
-    write_json,
-)
+from nrfitcli.cli.options import format_option, model_argument, output_option, quantity_option
+from nrfitcli.files.output import write_json
 
 
 @click.command("check")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import click
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
-from nrfitcli.cli.options import FILE, format_option, output_option, quantity_option, write_json
+from nrfitcli.cli.options import FILE, format_option, output_option, quantity_option
 from nrfitcli.errors import InputError
-from nrfitcli.files.output import STANDARD_STREAM, write_text
+from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
 
 
 @click.command("compare")

@@ -10,15 +10,8 @@ import click
 from click.core import ParameterSource
 
 from nrfitcli.cli.catalog_options import parse_columns
-from nrfitcli.cli.options import (
-    DEFAULT_MODEL,
-    FILE,
-    output_option,
-    quantity_option,
-    stack,
-    write_json,
-)
-from nrfitcli.files.output import STANDARD_STREAM, write_text
+from nrfitcli.cli.options import DEFAULT_MODEL, FILE, output_option, quantity_option, stack
+from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
 
 _OF_ONE_BINARY = ("q", "m1", "m2", "chi1", "chi2")
 _OF_A_FILE = ("label", "column", "prefix", "blank_invalid", "summary")
@@ -135,7 +128,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
     if form == "json":
         write_json(output, record)
     elif form == "csv":
-        from nrfitcli.samples.records import records_csv
+        from nrfitcli.files.records import records_csv
 
         write_text(output, records_csv([record]))
     else:

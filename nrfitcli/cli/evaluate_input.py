@@ -9,14 +9,13 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 from nrfitcli._types import Progress, no_progress
-from nrfitcli.cli.options import write_json
 from nrfitcli.errors import notice
-from nrfitcli.files.output import STANDARD_STREAM, write_text
+from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
+from nrfitcli.files.records import records_csv
 from nrfitcli.samples.columns import find_layout, is_column
 from nrfitcli.samples.evaluation import Request, Result, evaluate_samples
 from nrfitcli.samples.outputs import Cell, about
 from nrfitcli.samples.readers.detect import open_samples
-from nrfitcli.samples.records import records_csv
 from nrfitcli.samples.summary import Spread, Summary
 from nrfitcli.samples.table import SampleTable
 from nrfitcli.samples.writers import write_rows

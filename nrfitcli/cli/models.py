@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 import click
 
-from nrfitcli.cli.options import format_option, output_option, write_json
+from nrfitcli.cli.options import format_option, output_option
+from nrfitcli.files.output import write_json
 
 _BRIEFLY = {"final_spin": "spin", "radiated_energy": "mass"}
 

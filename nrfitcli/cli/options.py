@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
-from nrfitcli.files.output import STANDARD_STREAM, require_writable, write_text
+from nrfitcli.files.output import STANDARD_STREAM, require_writable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -91,8 +90,3 @@ seed_option = click.option(
     show_default=True,
     help="Seed of the random choices.",
 )
-
-
-def write_json(output: str, document: Any) -> None:
-    """Write a command's result as strict JSON."""
-    write_text(output, json.dumps(document, indent=2, allow_nan=False) + "\n")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import click
 
 from nrfitcli.cli.fit_options import fit_argument
-from nrfitcli.cli.options import FILE, format_option, quantity_option, write_json
+from nrfitcli.cli.options import FILE, format_option, quantity_option
 from nrfitcli.errors import InputError, notice
-from nrfitcli.files.output import STANDARD_STREAM, require_writable
+from nrfitcli.files.output import STANDARD_STREAM, require_writable, write_json
 
 
 @click.command("spin-diff")

@@ -7,15 +7,8 @@ from collections.abc import Callable
 import click
 
 from nrfitcli.cli.fit_options import fit_argument
-from nrfitcli.cli.options import (
-    F,
-    Number,
-    format_option,
-    output_option,
-    quantity_option,
-    write_json,
-)
-from nrfitcli.files.output import write_text
+from nrfitcli.cli.options import F, Number, format_option, output_option, quantity_option
+from nrfitcli.files.output import write_json, write_text
 
 
 def _bound(flag: str, kind: Number, default: float | None, text: str) -> Callable[[F], F]:

@@ -9,15 +9,10 @@ from click.core import ParameterSource
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
 from nrfitcli.cli.fit_options import fit_options
-from nrfitcli.cli.options import (
-    format_option,
-    output_option,
-    quantity_option,
-    seed_option,
-    write_json,
-)
+from nrfitcli.cli.options import format_option, output_option, quantity_option, seed_option
 from nrfitcli.cli.stepping import begin_fit
 from nrfitcli.errors import FitError, InputError
+from nrfitcli.files.output import write_json
 
 
 @click.command("validate")

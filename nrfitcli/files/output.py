@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import os
 import stat
 import sys
@@ -43,6 +44,11 @@ def write_text(target: str | os.PathLike[str], text: str) -> None:
     """Write `text` to `target` atomically, as UTF-8."""
     with open_output(target) as stream:
         stream.write(text.encode())
+
+
+def write_json(target: str, document: object) -> None:
+    """Write `document` to `target` atomically, as strict JSON."""
+    write_text(target, json.dumps(document, indent=2, allow_nan=False) + "\n")
 
 
 def require_writable(target: str) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,7 +11,7 @@ from rich.console import RenderableType
 from nrfitcli._text import counted, printable
 from nrfitcli.assess.compare import Comparison, Score
 from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources
-from nrfitcli.files.cells import escape_label
+from nrfitcli.files.records import records_csv
 from nrfitcli.present.console import Tabular, banner, heading, table
 from nrfitcli.present.wording import (
     number,
@@ -81,11 +79,7 @@ def comparison_csv(comparisons: Sequence[Comparison], sources: Sources) -> str:
         for comparison in comparisons
         for score in comparison.scores
     ]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0])
-    writer.writerows([_cell(value) for value in row.values()] for row in rows)
-    return text.getvalue()
+    return records_csv(rows)
 
 
 def _synthetic(sources: Sources) -> bool:
@@ -107,12 +101,6 @@ def _record(score: Score) -> dict[str, Any]:
         "seen_by": score.seen.basis,
         "synthetic_model": score.synthetic,
     }
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return escape_label(value) if isinstance(value, str) else value
 
 
 def _row(score: Score) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 from rich.console import RenderableType
 
 from nrfitcli.assess.suggest import Batch
+from nrfitcli.files.records import records_csv
 from nrfitcli.model.fit import Fit
 from nrfitcli.present.console import table
 from nrfitcli.present.wording import (
@@ -44,9 +45,7 @@ def batch_json(fit: Fit, batch: Batch) -> dict[str, Any]:
 
 def batch_csv(batch: Batch) -> str:
     """Return a row per run, which ``evaluate --input`` takes as it is."""
-    records = _records(batch)
-    lines = [records[0], *(map(repr, record.values()) for record in records)]
-    return "".join(",".join(line) + "\n" for line in lines)
+    return records_csv(_records(batch))
 
 
 def _records(batch: Batch) -> list[dict[str, float]]:

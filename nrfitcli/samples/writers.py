@@ -19,10 +19,10 @@ import pyarrow.compute as pc
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import escape_label, parse_number, quoted
 from nrfitcli.files.output import open_output
+from nrfitcli.files.records import records_csv
 from nrfitcli.samples import arrow
 from nrfitcli.samples.evaluation import Result
 from nrfitcli.samples.outputs import Cell
-from nrfitcli.samples.records import records_csv
 from nrfitcli.samples.table import SampleTable
 
 # Digits that a double would not give back, as in the names 0007 and 12345678901234567890.
