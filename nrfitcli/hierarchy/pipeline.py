@@ -179,6 +179,5 @@ def _warn_of_violations(fit: Fit) -> None:
     """Test the quantities together, since each was screened alone, or forced and not screened."""
     if all(part.complete for part in fit.fits.values()):
         findings = physical.findings(fit.quantities, fit.values)
-        failed = dict.fromkeys(finding.condition for finding in findings if not finding.passed)
-        if failed:
+        if failed := physical.failed_conditions(findings):
             warn(f"The model is unphysical ({', '.join(failed)}). 'nrfit check' shows where.")

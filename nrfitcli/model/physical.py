@@ -5,7 +5,7 @@ Automatic selection and ``nrfit check`` both use them, on the same grid.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -88,6 +88,11 @@ def findings(
             yield from _limits(quantity, quantity.spin_limit, in_limit[quantity.name])
     if FINAL_SPIN.name in on_grid and RADIATED_ENERGY.name in on_grid:
         yield _area_theorem(on_grid[FINAL_SPIN.name], 1 - on_grid[RADIATED_ENERGY.name])
+
+
+def failed_conditions(found: Iterable[Finding]) -> list[str]:
+    """Return each condition that fails, once."""
+    return list(dict.fromkeys(finding.condition for finding in found if not finding.passed))
 
 
 def poles(fit: QuantityFit) -> Finding:

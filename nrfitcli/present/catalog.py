@@ -15,7 +15,7 @@ from nrfitcli.catalog.selection import NAMED_ONE_BY_ONE
 from nrfitcli.catalog.table import Catalog, Dropped, origin_of, runs_of
 from nrfitcli.model.runs import Runs
 from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
-from nrfitcli.present.console import heading, table
+from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import (
     MISSING,
     code_label,
@@ -52,7 +52,7 @@ def overview(catalog: Catalog, *, every_run: bool = False) -> Iterator[Renderabl
     )
     if len(catalog):
         yield heading("Runs by code and subset")
-        yield _counts_table(runs)
+        yield table(*counts_table(runs))
     if catalog.dropped:
         yield from _left_out(catalog.dropped, every_run)
     if citations := dict.fromkeys(s.citation for s in catalog.sources if s.citation):
@@ -72,6 +72,19 @@ def overview_json(catalog: Catalog) -> dict[str, Any]:
     }
 
 
+def counts_table(runs: Runs) -> Tabular:
+    """Return the number of runs by code and subset."""
+    counts = [Counter(runs.codes[rows]) for rows in subsets(runs.binaries).values()]
+    counts.append(Counter(runs.codes))
+    rows = [
+        (code_label(code), *(str(count[code]) for count in counts)) for code in sorted(counts[-1])
+    ]
+    if len(rows) > 1:
+        rows.append(("all", *(str(count.total()) for count in counts)))
+    titles = [label.replace(" ", "\n") for label in SUBSET_LABELS.values()]
+    return Tabular(("code", *titles, "all"), rows)
+
+
 def _origin(entry: Listed) -> str:
     return "built in" if entry.file else "download" if entry.url else "sxs cache or download"
 
@@ -83,18 +96,6 @@ def _ranges(runs: Runs) -> str:
     return (
         f": q from {q.min():.4g} to {q.max():.4g}, spins from {min(spins):.3f} to {max(spins):.3f}."
     )
-
-
-def _counts_table(runs: Runs) -> RenderableType:
-    counts = [Counter(runs.codes[rows]) for rows in subsets(runs.binaries).values()]
-    counts.append(Counter(runs.codes))
-    rows = [
-        (code_label(code), *(str(count[code]) for count in counts)) for code in sorted(counts[-1])
-    ]
-    if len(rows) > 1:
-        rows.append(("all", *(str(count.total()) for count in counts)))
-    titles = [label.replace(" ", "\n") for label in SUBSET_LABELS.values()]
-    return table(("code", *titles, "all"), rows)
 
 
 def _left_out(dropped: Sequence[Dropped], every_run: bool) -> Iterator[RenderableType]:

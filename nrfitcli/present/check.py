@@ -9,7 +9,7 @@ from rich.console import RenderableType
 
 from nrfitcli.model.physical import MAX_Q, Finding
 from nrfitcli.model.predictor import Predictor
-from nrfitcli.present.console import heading, table
+from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import (
     MISSING,
     model_label,
@@ -21,12 +21,19 @@ def show_findings(model: Predictor, findings: Sequence[Finding]) -> Iterator[Ren
     """Yield a table for each quantity, with the worst point of each condition."""
     name = model_label(model.name, model.synthetic)
     yield f"Model {name}, checked out to q = {MAX_Q:g} and |χ| = 1."
-    for quantity, group in groupby(findings, key=lambda finding: finding.quantity):
-        yield heading(quantity.replace("_", " ").capitalize() or "Spin and mass together")
-        columns = ["condition", "result", "worst", "", "q", "χ1", "χ2"]
-        yield table(columns, [_row(finding) for finding in group], "llrl")
+    for title, cells in finding_tables(findings):
+        yield heading(title)
+        yield table(*cells)
     failed = sum(not finding.passed for finding in findings)
     yield f"\n{failed} of {len(findings)} failed." if failed else "\nAll passed."
+
+
+def finding_tables(findings: Sequence[Finding]) -> Iterator[tuple[str, Tabular]]:
+    """Yield the title and the table of each quantity."""
+    columns = ["condition", "result", "worst", "", "q", "χ1", "χ2"]
+    for quantity, group in groupby(findings, key=lambda finding: finding.quantity):
+        title = quantity_title(quantity) or "Spin and mass together"
+        yield title, Tabular(columns, [_row(finding) for finding in group], "llrl")
 
 
 def _row(finding: Finding) -> list[str]:

@@ -69,6 +69,12 @@ def ranking(step: Step, limit: int | None = None) -> Tabular:
     return Tabular(["", "ansatz", "k", "RMSE", "AICc", "BIC", "rel.err", "status"], rows, "rl")
 
 
+def ranking_note(step: Step, name: str) -> str:
+    """Return the legend of the `ranking` of the step `name`."""
+    note = "* chosen" + ", + shortlisted" * (len(step.shortlist) > 1)
+    return note + "; a term's number is its power of η" * (name == "3d")
+
+
 def coefficients(fit: QuantityFit, name: str) -> Tabular:
     """Return a step's coefficients with their errors, and in the paper's form."""
     step, errors = fit.steps[name], fit.steps[name].standard_errors
@@ -112,12 +118,7 @@ def _step(fit: QuantityFit, name: str) -> Iterator[RenderableType]:
         rows = ranking(step, _MAX_ROWS.get(name))
         yield table(*rows)
         hidden = len(step.candidates) - len(rows.rows)
-        yield (
-            "* chosen"
-            + ", + shortlisted" * (len(step.shortlist) > 1)
-            + "; a term's number is its power of η" * (name == "3d")
-            + f"; {hidden} more in the fit file" * bool(hidden)
-        )
+        yield ranking_note(step, name) + f"; {hidden} more in the fit file" * bool(hidden)
         yield ""
     yield printable(f"Chosen: {step.chosen}. {step.reason}")
     formula = step_formula(fit, name)

@@ -6,9 +6,8 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import chain, groupby
+from itertools import chain
 
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
@@ -18,11 +17,12 @@ from nrfitcli.assess.check import check
 from nrfitcli.model import uib2016
 from nrfitcli.model.builtin import BUILT_IN
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.physical import MAX_Q, Finding
+from nrfitcli.model.physical import MAX_Q, Finding, failed_conditions
 from nrfitcli.model.runs import Runs
 from nrfitcli.model.step import STEP_TITLES
 from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS, TOTAL_SPIN
-from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
+from nrfitcli.present.catalog import counts_table
+from nrfitcli.present.check import finding_tables
 from nrfitcli.present.console import Tabular
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
@@ -59,7 +59,7 @@ def _cautions(fit: Fit, findings: Sequence[Finding]) -> Iterator[Caution]:
             yield Caution(
                 f"The fit of {part.quantity.label} is unfinished: 'nrfit fit-3d' completes it."
             )
-    if failed := dict.fromkeys(finding.condition for finding in findings if not finding.passed):
+    if failed := failed_conditions(findings):
         yield Caution(f"The fit is unphysical ({', '.join(failed)}): see the physical checks.")
 
 
@@ -111,28 +111,12 @@ def _coverage(fit: Fit, runs: Runs) -> Iterator[Block]:
 
     yield Plot("runs-q", "Mass ratio, and spin of the heavier body.", partial(draw, "q"))
     yield Plot("runs-spins", "The two spins, at all mass ratios.", partial(draw, "chi2"))
-    masks = [*subsets(binaries).values(), np.ones(len(runs), dtype=bool)]
-    rows = [
-        [code or MISSING, *(str(np.sum(mask & (runs.codes == code))) for mask in masks)]
-        for code in code_looks(runs)
-    ]
-    yield Table("Runs by code and subset", Tabular(["code", *SUBSET_LABELS.values(), "all"], rows))
+    yield Table("Runs by code and subset", counts_table(runs))
 
 
 def _checks(findings: Sequence[Finding]) -> Iterator[Block]:
     yield f"Each condition is tested out to q = {MAX_Q:g} and |χ| = 1, as by 'nrfit check'."
-    for quantity, group in groupby(findings, key=lambda finding: finding.quantity):
-        rows = [
-            [
-                finding.condition,
-                "pass" if finding.passed else "FAIL",
-                MISSING if finding.value is None else f"{finding.measure}: {finding.value:.6g}",
-                ", ".join(f"{x:.4g}" for x in finding.at) if finding.at else MISSING,
-            ]
-            for finding in group
-        ]
-        title = quantity.replace("_", " ").capitalize() or "Spin and mass together"
-        yield Table(title, Tabular(["condition", "result", "worst", "at q, χ1, χ2"], rows, "llll"))
+    yield from (Table(title, cells) for title, cells in finding_tables(findings))
 
 
 def _provenance(fit: Fit, subjects: Sequence[Subject]) -> Iterator[Block]:

@@ -109,8 +109,9 @@ def _table(table: Table) -> str:
         inner = "".join(f'<{tag} class="{side}">{_cell(cell)}</{tag}>' for cell, side in pairs)
         return f"<tr{chosen}>{inner}</tr>"
 
+    titles = [title.replace("\n", " ") for title in columns]
     body = "\n".join(line(row, "td") for row in rows)
-    cells = f"<table><thead>{line(columns, 'th')}</thead><tbody>\n{body}\n</tbody></table>"
+    cells = f"<table><thead>{line(titles, 'th')}</thead><tbody>\n{body}\n</tbody></table>"
     note = "<br>".join(map(_text, table.note.split("\n")))
     content = f'<div class="scroll">{cells}</div>' + f'<p class="note">{note}</p>' * bool(note)
     if table.folded:

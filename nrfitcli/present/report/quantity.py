@@ -85,9 +85,7 @@ def _ranking(subject: Subject, name: str) -> Iterator[Block]:
         yield Table("Noise by code", noise, noise_note)
     elif len(step.candidates) > 1:
         best = steps.ranking(step, _MAX_CANDIDATES)
-        note = "* chosen" + ", + shortlisted" * (len(step.shortlist) > 1)
-        note += "; a term's number is its power of η" * (name == "3d")
-        yield Table(steps.title(subject.fit, name), best, note)
+        yield Table(steps.title(subject.fit, name), best, steps.ranking_note(step, name))
         yield ranking_plot(subject, name)
         if name == "3d":
             yield from difference_plots(subject)
