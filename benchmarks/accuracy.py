@@ -30,6 +30,7 @@ from nrfitcli.assess.folds import Fold, held_out, k_folds
 from nrfitcli.assess.held_out import LEVEL
 from nrfitcli.assess.validate import validate
 from nrfitcli.catalog.table import runs_of
+from nrfitcli.fitting.statistics import median_and_p95, rms
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import begin
 from nrfitcli.model.uib2016 import published_fit
@@ -122,7 +123,7 @@ def errors(
 
 def cells(repeats: Sequence[np.ndarray]) -> list[str]:
     """Return median, 95th percentile, RMS and coverage, each as its mean over the repeats."""
-    statistics = [[*np.percentile(e, [50, 95]), np.sqrt(np.mean(e**2))] for e, _ in repeats]
+    statistics = [[*median_and_p95(e), rms(e)] for e, _ in repeats]
     means = np.mean(statistics, axis=0) / UNIT
     sizes, half_widths = np.hstack(repeats)
     coverage = "" if np.isnan(half_widths).any() else f"{np.mean(sizes <= half_widths):.0%}"

@@ -12,11 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.evaluation import differentiate, evaluate
 from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources, overlap
 from nrfitcli.errors import FitError, InputError, warn
 from nrfitcli.fitting import least_squares
 from nrfitcli.fitting.candidate import NO_CONVERGENCE, POLE, UNPHYSICAL, Candidate
+from nrfitcli.fitting.formula import refit_formula
+from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.task import Task
@@ -57,12 +58,12 @@ class Score:
     @property
     def median(self) -> float:
         """The median absolute error."""
-        return float(np.median(abs(self.residuals)))
+        return median_and_p95(self.residuals)[0]
 
     @property
     def p95(self) -> float:
         """The 95th percentile of the absolute error."""
-        return float(np.quantile(abs(self.residuals), 0.95))
+        return median_and_p95(self.residuals)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,19 +178,14 @@ def _refit(model: Contender, quantity: Quantity, sample: Sample) -> QuantityFit 
 
 
 def _solve(part: Formula, sample: Sample) -> Candidate:
-    names = part.calibrated_names
-
-    def inputs(theta: Array) -> dict[str, Array | float]:
-        return {**sample.binaries.inputs, **dict(zip(names, theta, strict=True))}
-
-    problem = least_squares.Problem(
-        names,
-        lambda theta: evaluate(part.formula, inputs(theta)),
-        lambda theta: differentiate(part.formula, inputs(theta), names)[1],
+    candidate = refit_formula(
+        "refit",
+        part.formula,
+        part.coefficients,
+        sample.binaries.inputs,
         sample.values,
         sample.weights,
     )
-    candidate = least_squares.solve("refit", problem, [np.array(list(part.coefficients.values()))])
     if candidate.covariance is None:
         raise FitError(candidate.status)
     return candidate

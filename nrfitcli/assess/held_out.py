@@ -10,6 +10,7 @@ import numpy as np
 
 from nrfitcli._types import Array, Mask
 from nrfitcli.assess.twins import Indices
+from nrfitcli.fitting.statistics import median_and_p95, rms
 from nrfitcli.model.runs import Sample
 from nrfitcli.physics.quantity import Quantity
 
@@ -62,9 +63,8 @@ class HeldOut:
         """Return the statistics of a model's errors, on the runs of one code or on all."""
         runs = self.runs_of(code)
         sizes = self._sizes(model)[runs] / (abs(self.sample.values[runs]) if relative else 1.0)
-        median, p95 = np.percentile(sizes, [50, 95]).tolist()
-        rms = float(np.sqrt(np.mean(sizes**2)))
-        return Errors(median, p95, rms, float(sizes.max()), self.sample.ids[runs][sizes.argmax()])
+        worst_id = self.sample.ids[runs][sizes.argmax()]
+        return Errors(*median_and_p95(sizes), rms(sizes), float(sizes.max()), worst_id)
 
     def coverage(self, model: str, code: str | None = None) -> float:
         """Return the fraction of runs that lie inside a model's prediction intervals."""

@@ -170,7 +170,7 @@ class _Spacing:
 
 def _require_covariance(fit: Fit) -> None:
     for part in fit.require_complete().fits.values():
-        known = [step.covariance is not None for step in part.steps.values() if step.coefficients]
+        known = part.has_covariance
         if not any(known):
             raise InputError(
                 f"{fit.name} has no covariance, so it does not say where it is uncertain. "

@@ -23,7 +23,6 @@ from nrfitcli.files.cells import column_key
 from nrfitcli.model.runs import Runs
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.definition import QuantityLike, resolve_quantities
-from nrfitcli.physics.quantity import Quantity
 
 Location: TypeAlias = str | os.PathLike[str]
 
@@ -71,7 +70,7 @@ def make_rules(
     if scheme is not None and scheme not in SCHEMES:
         raise InputError(f"weights must be one of {', '.join(SCHEMES)}, not {scheme!r}.")
     bounds = {
-        quantity.column: BOUNDS.get(quantity.column) or _bounds_of(quantity)
+        quantity.column: BOUNDS.get(quantity.column) or quantity.bounds
         for quantity in resolve_quantities(quantities)
     }
     ours = {column_key(name): name for name in spellings(Wanted(tuple(bounds)))}
@@ -133,11 +132,6 @@ def _flattened(sources: Sequence[Location | Sequence[Location]]) -> list[Locatio
         if not isinstance(item, str | os.PathLike):
             raise InputError(f"A catalog is given by name or path, not as {type(item).__name__}.")
     return flat
-
-
-def _bounds_of(quantity: Quantity) -> tuple[float, float]:
-    low, high = quantity.minimum, quantity.maximum
-    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def _check_names(opened: Sequence[Opened], rules: Rules) -> None:

@@ -16,6 +16,7 @@ from scipy.optimize import leastsq
 from nrfitcli._types import Array
 from nrfitcli.fitting import criteria
 from nrfitcli.fitting.candidate import NO_CONVERGENCE, TOO_FEW_RUNS, UNDETERMINED, Candidate
+from nrfitcli.fitting.statistics import rms
 
 _TOLERANCE = 1e-14
 _STEP_TOLERANCE = 1e-9
@@ -60,7 +61,7 @@ def score(label: str, n_coefficients: int, y: Array, fitted: Array, weights: Arr
     return Candidate(
         label,
         n_coefficients,
-        rmse=float(np.sqrt(np.mean(residuals**2))),
+        rmse=rms(residuals),
         aicc=criteria.aicc(chi2, len(y), n_coefficients),
         bic=criteria.bic(chi2, len(y), n_coefficients),
         chi2=chi2,

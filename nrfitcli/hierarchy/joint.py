@@ -5,12 +5,9 @@ The "refit" rows of the paper's comparison tables. The limit stays as it was fit
 
 from __future__ import annotations
 
-import numpy as np
-
-from nrfitcli._types import Array
-from nrfitcli.algebra.evaluation import differentiate, evaluate
+from nrfitcli.algebra.evaluation import Inputs
 from nrfitcli.fitting.candidate import POLE, UNPHYSICAL
-from nrfitcli.fitting.least_squares import Problem, solve
+from nrfitcli.fitting.formula import refit_formula
 from nrfitcli.hierarchy import record
 from nrfitcli.hierarchy.screen import is_physical
 from nrfitcli.hierarchy.task import Task
@@ -23,19 +20,9 @@ LABEL = "all coefficients"
 
 def refit_jointly(fit: QuantityFit, task: Task) -> list[Step]:
     """Refit the ansatz of a complete `fit`, starting from its coefficients."""
-    rows, names = task.everything, fit.calibrated_names
-
-    def inputs(theta: Array) -> dict[str, Array | float]:
-        return {**rows.inputs, **fit.coefficients, **dict(zip(names, theta, strict=True))}
-
-    problem = Problem(
-        names,
-        lambda theta: evaluate(fit.fitted, inputs(theta)),
-        lambda theta: differentiate(fit.fitted, inputs(theta), names)[1],
-        rows.y,
-        rows.weights,
-    )
-    candidate = solve(LABEL, problem, [np.array([fit.coefficients[name] for name in names])])
+    rows, start = task.everything, {name: fit.coefficients[name] for name in fit.calibrated_names}
+    fixed: Inputs = {**rows.inputs, **fit.coefficients}
+    candidate = refit_formula(LABEL, fit.fitted, start, fixed, rows.y, rows.weights)
     refitted = fit.with_step("joint", Step(LABEL, "", candidate.coefficients))
     if not poles(refitted).passed:
         candidate = candidate.rejected(POLE)

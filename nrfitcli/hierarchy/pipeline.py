@@ -108,6 +108,11 @@ def options_of(fit: Fit) -> FitOptions:
     return FitOptions.from_json(fit.provenance["options"])
 
 
+def task_of(fit: Fit, quantity: Quantity) -> Task:
+    """Return the runs and options that one quantity of `fit` was made from."""
+    return Task(quantity, fit.require_runs().sample(quantity), options_of(fit))
+
+
 def _with_options(fit: Fit, options: FitOptions) -> Fit:
     recorded = {**fit.provenance["options"], **options.to_json()}
     provenance = {**fit.provenance, "program_version": __version__, "options": recorded}

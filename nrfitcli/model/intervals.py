@@ -91,7 +91,7 @@ def _refined_uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
 
 
 def _admit_missing_covariance(fit: QuantityFit, confidence: bool) -> None:
-    known = [step.covariance is not None for step in fit.steps.values() if step.coefficients]
+    known = fit.has_covariance
     if all(known) or "refine" in fit.steps:
         return
     if any(known):

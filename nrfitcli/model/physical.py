@@ -106,8 +106,7 @@ def poles(fit: QuantityFit) -> Finding:
 
 
 def _bounds(quantity: Quantity, values: Array) -> Finding:
-    low = -np.inf if quantity.minimum is None else quantity.minimum
-    high = np.inf if quantity.maximum is None else quantity.maximum
+    low, high = quantity.bounds
     margins = np.where(np.isfinite(values), np.minimum(values - low, high - values), np.nan)
     condition = "Kerr bound" if quantity.subtract_spin else "bounds"
     return worst(condition, quantity.name, "value", domain(), values, margins)

@@ -52,11 +52,9 @@ def _band(quantity: Quantity, value: Array, width: Array | None) -> list[Array]:
     """Return the value, then any interval, cut off at the quantity's physical bounds."""
     if width is None:
         return [value]
-    lower, upper = value - width, value + width
-    if quantity.minimum is not None:
-        lower = np.maximum(lower, np.minimum(value, quantity.minimum))
-    if quantity.maximum is not None:
-        upper = np.minimum(upper, np.maximum(value, quantity.maximum))
+    low, high = quantity.bounds
+    lower = np.maximum(value - width, np.minimum(value, low))
+    upper = np.minimum(value + width, np.maximum(value, high))
     return [value, lower, upper]
 
 

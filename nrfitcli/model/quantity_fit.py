@@ -60,6 +60,11 @@ class QuantityFit:
             return [name for name in names if name in used]
         return names
 
+    @property
+    def has_covariance(self) -> list[bool]:
+        """For each step that has coefficients, whether it has their covariance too."""
+        return [step.covariance is not None for step in self.steps.values() if step.coefficients]
+
     @cached_property
     def surface(self) -> Surface:
         """The formulas that follow from the two 1D steps."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -75,3 +76,9 @@ class Runs:
         values, weights = self.values[column], self.weights[column]
         everything = Sample(self.ids, self.codes, self.binaries, values, weights)
         return everything[np.isfinite(values) & (weights > 0)]
+
+
+def codes_by_size(codes: Labels) -> list[str]:
+    """Return each code once, from the most runs to the fewest."""
+    counts = Counter(codes.tolist())
+    return sorted(counts, key=lambda code: (-counts[code], code))

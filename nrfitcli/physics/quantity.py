@@ -52,6 +52,12 @@ class Quantity:
         return self.name.replace("_", " ")
 
     @property
+    def bounds(self) -> tuple[float, float]:
+        """`minimum` and `maximum`, infinite where there is none."""
+        low, high = self.minimum, self.maximum
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+    @property
     def vanishes(self) -> bool:
         """Whether y is zero at η = 0, whatever the spins."""
         return self.eta_series[:1] == (0.0,)

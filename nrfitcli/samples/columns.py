@@ -94,7 +94,7 @@ class _Finder:
             if ours not in _SPELLINGS:
                 raise InputError(f"--column takes one of {', '.join(_SPELLINGS)}; not {ours}.")
             if key not in sheet.keys:
-                raise self.absent(quoted(renamed[ours]), ours)
+                raise sheet.lacks(quoted(renamed[ours]), ours)
         self._available = sheet.keys - set(self.named.values())
 
     def first(self, ways: Iterable[str]) -> Group:
@@ -110,15 +110,6 @@ class _Finder:
         found = self.named.get(name)
         return found or catalog.best_key(self.sheet, available, name, _SPELLINGS[name])
 
-    def absent(self, what: str, ours: str) -> InputError:
-        """Return the error for a missing column."""
-        columns = [quoted(column, 24) for column in self.sheet.columns if column]
-        listed = ", ".join(columns[:15]) + (", ..." if len(columns) > 15 else "")
-        return InputError(
-            f"{self.sheet.name} has no column {what}. Its columns are {listed}. "
-            f"Name it with --column {ours}=NAME."
-        )
-
     def _position(self, key: str) -> int:
         return self.sheet.columns.index(catalog.only_spelling(self.sheet, key))
 
@@ -126,7 +117,7 @@ class _Finder:
 def _masses(finder: _Finder) -> tuple[Group, dict[str, Group]]:
     ratio = finder.first(_RATIOS)
     if not ratio:
-        raise finder.absent("q (or mass_ratio, eta, or m1 and m2)", "q")
+        raise finder.sheet.lacks("q (or mass_ratio, eta, or m1 and m2)", "q")
     if "mass_ratio" in ratio and "mass_ratio" not in finder.named:
         ratio = {**ratio, **finder.first(["q"])}  # so that every row must agree with both
     in_source_frame = (" ".join(name + SOURCE for name in way.split()) for way in _TOTALS)
@@ -138,7 +129,7 @@ def _spin(finder: _Finder, body: str) -> Group:
     spin = finder.first(way.replace("#", body) for way in _SPINS)
     chi = f"chi{body}"
     if not spin:
-        raise finder.absent(f"{chi} (or spin_{body}z, or a_{body} and tilt_{body})", chi)
+        raise finder.sheet.lacks(f"{chi} (or spin_{body}z, or a_{body} and tilt_{body})", chi)
     if chi in spin and chi not in finder.named and finder.sheet.columns[spin[chi]] == f"a_{body}":
         raise InputError(
             f"{finder.sheet.name} has the magnitude a_{body}, but no tilt_{body}. If it is the "

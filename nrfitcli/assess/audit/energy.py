@@ -9,6 +9,7 @@ import numpy as np
 
 from nrfitcli.assess.audit.outliers import THRESHOLD
 from nrfitcli.assess.audit.scatter import SIGMA_PER_MEDIAN
+from nrfitcli.fitting.statistics import median_size, rms
 from nrfitcli.model.runs import Runs
 
 HORIZON, WAVEFORM = "radiated_energy", "radiated_energy_waveform"
@@ -60,12 +61,12 @@ def compare_energies(runs: Runs) -> Energies:
         own = runs[np.array(rows_of[code])]
         horizon, waveform = own.values[HORIZON], own.values[WAVEFORM]
         differences = horizon - waveform
-        median, rms = float(np.median(differences)), float(np.sqrt(np.mean(differences**2)))
+        median, size = float(np.median(differences)), rms(differences)
         worst = abs(differences).argmax()
         balances.append(
-            Balance(code, len(own), median, rms, float(differences[worst]), own.ids[worst])
+            Balance(code, len(own), median, size, float(differences[worst]), own.ids[worst])
         )
-        usual = SIGMA_PER_MEDIAN * float(np.median(abs(differences)))
+        usual = SIGMA_PER_MEDIAN * median_size(differences)
         scores = abs(differences) / max(usual, _FINEST)
         mismatches += [
             Mismatch(own.ids[row], code, *(float(x[row]) for x in (horizon, waveform, scores)))

@@ -18,6 +18,7 @@ from nrfitcli.assess.audit.outliers import is_outlier
 from nrfitcli.assess.audit.trend import Trend
 from nrfitcli.assess.twins import Indices, twin_groups
 from nrfitcli.catalog.weights import paper_weight
+from nrfitcli.fitting.statistics import median_size, rms
 
 MIN_CONFIGURATIONS = 3
 """No code's error is estimated from fewer."""
@@ -123,7 +124,7 @@ def _between(code: str, other: str, cells: dict[str, _Cells]) -> Comparison | No
 
 
 def _sizes(differences: Array) -> tuple[float, float]:
-    return float(np.median(abs(differences))), math.sqrt(np.mean(differences**2))
+    return median_size(differences), rms(differences)
 
 
 def _errors(comparisons: list[Comparison], best: str) -> dict[str, float]:

@@ -17,6 +17,7 @@ from nrfitcli._types import Array, Mask
 from nrfitcli.assess.published import published_part
 from nrfitcli.assess.twins import twin_groups
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior, regress
+from nrfitcli.fitting.statistics import median_size
 from nrfitcli.hierarchy.refine.noise import NoiseModel
 from nrfitcli.model.correction import POWERS, term_values
 from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM
@@ -69,8 +70,8 @@ def fit_trend(quantity: Quantity, sample: Sample) -> Trend:
         values = np.where(has_wrong_sign(sample.values, start), -sample.values, sample.values)
         base, free = quantity.fitted_from(start, binaries), quantity
     y = quantity.fitted_from(values, binaries)
-    finest = _FINEST * (float(np.median(abs(y))) or 1.0)
-    unit = max(float(np.median(abs(y - base))), finest)
+    finest = _FINEST * (median_size(y) or 1.0)
+    unit = max(median_size(y - base), finest)
     misfit, noise_model = (y - base) / unit, NoiseModel(sample)
 
     fitted = slice(None, None, math.ceil(len(sample) / _MAX_FITTED))

@@ -151,9 +151,5 @@ def _require_columns(sheet: Sheet, wanted: Wanted, keys: Mapping[str, str]) -> N
 def _absent(sheet: Sheet, wanted: Wanted, name: str, found: set[str]) -> InputError:
     others = {"q": " (or eta, or m1 and m2)", "radiated_energy": " (or final_mass)"}
     what = quoted(wanted.renamed[name]) if name in wanted.renamed else name + others.get(name, "")
-    columns = [quoted(column, 24) for column in sheet.columns if column]
-    listed = ", ".join(columns[:15]) + (", ..." if len(columns) > 15 else "")
-    advice = f"Name it with --column {name}=NAME"
-    if name in wanted.columns and found & set(wanted.all_columns):
-        advice += ", or choose what the table has with --quantity"
-    return InputError(f"{sheet.name} has no column {what}. Its columns are {listed}. {advice}.")
+    has_another = name in wanted.columns and not found.isdisjoint(wanted.all_columns)
+    return sheet.lacks(what, name, ", or choose what the table has with --quantity" * has_another)

@@ -98,6 +98,15 @@ class Sheet:
         """The `column_key` of each field that any entry has."""
         return frozenset(map(column_key, self.columns))
 
+    def lacks(self, what: str, ours: str, alternative: str = "") -> InputError:
+        """Return the error for a missing column, which ``--column`` knows as `ours`."""
+        columns = [quoted(column, 24) for column in self.columns if column]
+        listed = ", ".join(columns[:15]) + (", ..." if len(columns) > 15 else "")
+        return InputError(
+            f"{self.name} has no column {what}. Its columns are {listed}. "
+            f"Name it with --column {ours}=NAME{alternative}."
+        )
+
 
 def read_sheet(text: str, name: str, is_column: Callable[[str], bool]) -> Sheet:
     """Return the entries of a file in any layout. `is_column` helps to find a table's header."""

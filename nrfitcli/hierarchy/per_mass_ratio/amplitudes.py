@@ -20,7 +20,7 @@ from nrfitcli.fitting.least_squares import Problem, solve
 from nrfitcli.fitting.ranking import Rule
 from nrfitcli.fitting.rational import Design, fit_design, linear_fit
 from nrfitcli.hierarchy.per_mass_ratio.fixed_q import FAMILIES, MassRatio, mass_ratios
-from nrfitcli.hierarchy.pipeline import options_of
+from nrfitcli.hierarchy.pipeline import task_of
 from nrfitcli.hierarchy.task import Task
 from nrfitcli.hierarchy.three_d.terms import ThreeD
 from nrfitcli.model.fit import Fit
@@ -124,7 +124,7 @@ class Analysis:
 def analyse(whole: Fit, name: str) -> Analysis:
     """Analyse the quantity `name` of a fit that has its 2D step."""
     fit = whole.fits[name]
-    task = Task(fit.quantity, whole.require_runs().sample(fit.quantity), options_of(whole))
+    task = task_of(whole, fit.quantity)
     groups, families = mass_ratios(fit, task), {}
     if groups:
         stage = ThreeD(fit.through("2d"), task)

@@ -6,14 +6,12 @@ The catalog's weights count only as far as they tell apart runs that these do no
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 
 from nrfitcli._types import Array, Mask
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior
 from nrfitcli.model.correction_record import GROWTH, CodeNoise, growth_features
-from nrfitcli.model.runs import Sample
+from nrfitcli.model.runs import Sample, codes_by_size
 
 MAX_CODES = 20
 OTHER_CODES = "(others)"
@@ -58,10 +56,9 @@ class NoiseModel:
 
 def _members(sample: Sample) -> dict[str, Mask]:
     """Return the runs of each code. Past `MAX_CODES`, the smallest count as one."""
-    counts = Counter(sample.codes.tolist())
-    largest = sorted(counts, key=lambda code: (-counts[code], code))[:MAX_CODES]
-    members = {code: sample.codes == code for code in largest}
-    if len(counts) > MAX_CODES:
+    codes = codes_by_size(sample.codes)
+    members = {code: sample.codes == code for code in codes[:MAX_CODES]}
+    if len(codes) > MAX_CODES:
         rest = ~np.any(list(members.values()), axis=0)
         members[OTHER_CODES] = rest | members.get(OTHER_CODES, False)
     return members

@@ -14,6 +14,7 @@ import numpy as np
 from nrfitcli.errors import FitError
 from nrfitcli.fitting.candidate import OK, TOO_FEW_RUNS, UNPHYSICAL, Candidate
 from nrfitcli.fitting.ranking import RMSE_PLATEAU, Rule
+from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.hierarchy.refine.noise import NoiseModel
 from nrfitcli.hierarchy.refine.path import Path
 from nrfitcli.hierarchy.screen import is_physical
@@ -123,8 +124,7 @@ def _residuals(
     candidate: Candidate, paths: _Paths, task: Task, noise: NoiseModel, code: str
 ) -> Residuals:
     fitted = paths[has_exact_limit(candidate.ansatz)].fitted(candidate.n_coefficients)
-    errors = abs(task.everything.y - fitted)[noise.members[code]]
-    return Residuals(*np.percentile(errors, [50, 95]).tolist())
+    return Residuals(*median_and_p95((task.everything.y - fitted)[noise.members[code]]))
 
 
 def _reason(choice: Candidate, ranked: Sequence[Candidate], task: Task) -> str:

@@ -73,7 +73,7 @@ def extremal_plot(subject: Subject) -> Plot:
         f"Extremal spins, χ1 = χ2 = 1, with the {_LEVEL:.0%} confidence band, and below "
         "the same less this fit. It is an extrapolation: the band holds only if the ansatz does."
     )
-    if any(step.coefficients and step.covariance is None for step in subject.fit.steps.values()):
+    if not all(subject.fit.has_covariance):
         caption += " It leaves out the steps kept from a model that has no covariance."
     return subject.plot("extremal", caption, draw)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,14 +11,14 @@ from matplotlib.figure import Figure
 
 from nrfitcli._types import Array
 from nrfitcli.assess.compare import Comparison, Contender, compare, line_up
-from nrfitcli.hierarchy.pipeline import options_of
+from nrfitcli.hierarchy.pipeline import task_of
 from nrfitcli.hierarchy.task import Task
 from nrfitcli.model import uib2016
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.literature.published import PublishedFit
 from nrfitcli.model.predictor import Predictor
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.runs import Runs
+from nrfitcli.model.runs import Runs, codes_by_size
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, SPIN_PARAMETERS, Binaries
 from nrfitcli.present.report.blocks import Plot
 from nrfitcli.present.report.canvas import COLOURS, GREY, Code, literal
@@ -37,8 +36,7 @@ SPIN_GRID = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 241))
 
 def code_looks(runs: Runs) -> dict[str, Code]:
     """Give each NR code a colour, the largest first. Past a handful, the rest share one."""
-    counts = Counter(runs.codes.tolist())
-    ordered = sorted(counts, key=lambda code: (-counts[code], code))
+    ordered = codes_by_size(runs.codes)
     looks = dict.fromkeys(ordered, Code("other codes", GREY))
     for code, colour in zip(ordered, COLOURS[:5], strict=False):
         looks[code] = Code(literal(code or "runs", 12), colour)
@@ -55,8 +53,7 @@ class Subject:
     @cached_property
     def task(self) -> Task:
         """Its runs, in the paper's subsets."""
-        sample = self.whole.require_runs().sample(self.fit.quantity)
-        return Task(self.fit.quantity, sample, options_of(self.whole))
+        return task_of(self.whole, self.fit.quantity)
 
     @cached_property
     def looks(self) -> dict[str, Code]:
