@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nrfitcli.catalog.builtin import listed_sources
+from nrfitcli.catalog.duplicates import Binary, same_binary
 from nrfitcli.model import uib2016
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.literature.published import PublishedFit
@@ -27,8 +28,6 @@ _EARLY_RUNS = {
 }
 """The ids of the runs that were public by the time of the paper."""
 _KNOWN_ID = re.compile(r"SXS:|RIT:|GT\d{4}|BAM:|demo-")
-_SAME_BINARY = 0.02
-"""Releases of a catalog differ this little in a run's masses and spins."""
 
 
 class Overlap(NamedTuple):
@@ -57,30 +56,23 @@ def overlap(model: Fit | PublishedFit, quantity: str, sample: Sample, sources: S
 
 def _by_runs(seen: Sample, sample: Sample) -> Overlap:
     """A run is known by its id and roughly its binary, or under any id by all its numbers."""
-    by_id = defaultdict(list)
-    for name, numbers in _numbers(seen):
-        by_id[name].append(numbers)
-    contents = {numbers for _, numbers in _numbers(seen)}
+    by_id, contents = defaultdict(list), set()
+    for name, binary, numbers in _described(seen):
+        by_id[name].append(binary)
+        contents.add(numbers)
     count = sum(
-        numbers in contents or any(_same_binary(numbers, other) for other in by_id.get(name, ()))
-        for name, numbers in _numbers(sample)
+        numbers in contents or any(same_binary(binary, other) for other in by_id.get(name, ()))
+        for name, binary, numbers in _described(sample)
     )
     return Overlap(count, BY_RUNS)
 
 
-def _numbers(sample: Sample) -> Iterator[tuple[str, tuple[float, ...]]]:
-    columns = (sample.binaries.eta, sample.binaries.chi1, sample.binaries.chi2, sample.values)
+def _described(sample: Sample) -> Iterator[tuple[str, Binary, tuple[float, ...]]]:
+    """Yield each run's id, its binary, and all its numbers without their last digits."""
+    columns = (*sample.binaries.inputs.values(), sample.binaries.eta, sample.values)
     rows = zip(*(column.tolist() for column in columns), strict=True)
-    for name, row in zip(sample.ids, rows, strict=True):
-        yield name, tuple(float(f"{number:.10g}") for number in row)
-
-
-def _same_binary(a: Sequence[float], b: Sequence[float]) -> bool:
-    # Near equal masses, either body may be the one that comes out heavier.
-    spins = zip(sorted(a[1:3]), sorted(b[1:3]), strict=True)
-    return abs(a[0] - b[0]) <= _SAME_BINARY * a[0] and all(
-        abs(x - y) <= _SAME_BINARY for x, y in spins
-    )
+    for name, (q, chi1, chi2, eta, value) in zip(sample.ids, rows, strict=True):
+        yield name, (q, chi1, chi2), tuple(float(f"{x:.10g}") for x in (eta, chi1, chi2, value))
 
 
 def _by_sources(seen: Sources, sample: Sample, sources: Sources) -> Overlap:

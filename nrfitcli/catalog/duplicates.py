@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 from nrfitcli.catalog.cuts import Verdict
 from nrfitcli.catalog.record import DUPLICATE, Record
 
+Binary = tuple[float, float, float]
+"""q, χ1 and χ2."""
+
 _SAME_BINARY = 0.02
 """Published tables round spins to two decimals, or give the nominal ones."""
 
@@ -50,21 +53,23 @@ class Register:
             source, other = self._by_name.get(name, ("", None))
             if other is None:
                 continue
-            if run.id == other.id and not _same_binary(run, other):
+            same = same_binary((run.q, run.chi1, run.chi2), (other.q, other.chi1, other.chi2))
+            if run.id == other.id and not same:
                 self.clashes.append(run.id)
-            if run.id == other.id or (name in (run.id, other.id) and _same_binary(run, other)):
+            if run.id == other.id or (name in (run.id, other.id) and same):
                 return source
         return ""
+
+
+def same_binary(one: Binary, other: Binary) -> bool:
+    """Tell whether two runs of one id, each with its heavier body first, can be the same run."""
+    (q, *spins), (other_q, *other_spins) = one, other
+    # Near equal masses, either body may be the one that comes out heavier.
+    orders = [spins, spins[::-1]] if q - 1 < _SAME_BINARY else [spins]
+    distance = min(math.dist(order, other_spins) for order in orders)
+    return distance < _SAME_BINARY and math.isclose(q, other_q, rel_tol=_SAME_BINARY)
 
 
 def _content(run: Record) -> tuple[object, ...]:
     values = (x for _, x in sorted(run.values.items()) if not math.isnan(x))
     return run.id, run.code, round(run.q, 9), run.chi1, run.chi2, *values
-
-
-def _same_binary(one: Record, other: Record) -> bool:
-    spins = [(one.chi1, one.chi2)]
-    if one.q - 1 < _SAME_BINARY:
-        spins.append((one.chi2, one.chi1))
-    distance = min(math.dist(pair, (other.chi1, other.chi2)) for pair in spins)
-    return distance < _SAME_BINARY and math.isclose(one.q, other.q, rel_tol=_SAME_BINARY)
