@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.shell_completion import CompletionItem
 
-from nrfitcli.cli.options import Number, stack
+from nrfitcli.cli.options import Number, column_option, stack
 
 if TYPE_CHECKING:
     from nrfitcli.catalog.table import Catalog
@@ -64,18 +64,6 @@ def _complete_source(ctx: click.Context, param: click.Parameter, start: str) -> 
     return [*map(CompletionItem, names)] or [CompletionItem(start, type="file")]
 
 
-def parse_columns(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> Any:
-    """Return the values of ``--column``, from our name of each column to the user's."""
-    columns: dict[str, str] = {}
-    for pair in pairs:
-        ours, _, theirs = (part.strip() for part in pair.partition("="))
-        if not ours or not theirs:
-            raise click.BadParameter(f"{pair!r} is not of the form final_spin=NAME.")
-        if columns.setdefault(ours, theirs) != theirs:
-            raise click.BadParameter(f"{ours} is given twice.")
-    return columns
-
-
 _OPTIONS = stack(
     click.option(
         "-c",
@@ -110,12 +98,5 @@ _OPTIONS = stack(
         help="How to weigh runs.  [default: a table's weights or errors, else paper if it has "
         "codes, else uniform]",
     ),
-    click.option(
-        "--column",
-        "columns",
-        multiple=True,
-        metavar="COLUMN=NAME",
-        callback=parse_columns,
-        help="What a table calls a column, as in final_spin=spin. Repeats.",
-    ),
+    column_option,
 )

@@ -5,21 +5,14 @@ from __future__ import annotations
 import click
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
-from nrfitcli.cli.options import FILE, format_option, output_option, quantity_option
+from nrfitcli.cli.options import format_option, model_option, output_option, quantity_option
 from nrfitcli.errors import InputError
 from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
 
 
 @click.command("compare")
 @catalog_options
-@click.option(
-    "--model",
-    "names",
-    type=FILE,
-    multiple=True,
-    metavar="MODEL",
-    help="A fit file or a built-in name. Repeats.  [default: every built-in model]",
-)
+@model_option("names", multiple=True, show_default="every built-in model")
 @click.option(
     "--refit",
     is_flag=True,
@@ -38,8 +31,8 @@ def command(
 ) -> None:
     """Score models on a catalog, and say how many of its runs each was calibrated to.
 
-    Your fit files are shown beside every built-in model. If you name a built-in model too,
-    only the models that you name are shown.
+    --model repeats. Your fit files are shown beside every built-in model. If you name a
+    built-in model too, only the models that you name are shown.
 
     \b
     Examples:

@@ -9,12 +9,20 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from nrfitcli.cli.catalog_options import parse_columns
-from nrfitcli.cli.options import DEFAULT_MODEL, FILE, output_option, quantity_option, stack
+from nrfitcli.cli.options import (
+    DEFAULT_MODEL,
+    FILE,
+    column_option,
+    format_option,
+    model_option,
+    output_option,
+    quantity_option,
+    stack,
+)
 from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
 
 _OF_ONE_BINARY = ("q", "m1", "m2", "chi1", "chi2")
-_OF_A_FILE = ("label", "column", "prefix", "blank_invalid", "summary")
+_OF_A_FILE = ("label", "columns", "prefix", "blank_invalid", "summary")
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".pq": "parquet"}
 _NOT_WRITTEN = (".h5", ".hdf5", ".hdf", ".xlsx", ".npy", ".npz", ".bz2", ".xz", ".zip")
@@ -46,14 +54,7 @@ _binary_options = stack(
 )
 
 _model_options = stack(
-    click.option(
-        "--model",
-        type=FILE,
-        metavar="MODEL",
-        default=DEFAULT_MODEL,
-        show_default=True,
-        help="A fit file, - or a name from `nrfit models`.",
-    ),
+    model_option("model", default=DEFAULT_MODEL, show_default=True),
     quantity_option,
     click.option(
         "--interval", type=float, metavar="LEVEL", help="Add the prediction interval, such as 0.9."
@@ -64,13 +65,7 @@ _model_options = stack(
 _file_options = stack(
     click.option("--input", type=FILE, metavar="FILE", help="A table, Parquet, HDF5 or -."),
     click.option("--label", metavar="NAME", help="The analysis to read from a PESummary file."),
-    click.option(
-        "--column",
-        multiple=True,
-        metavar="COLUMN=NAME",
-        callback=parse_columns,
-        help="What the file calls a column, as in chi1=spin. Repeats.",
-    ),
+    column_option,
     click.option("--prefix", default="", help="Start the names of the new columns with this."),
     click.option("--blank-invalid", is_flag=True, help="Write blanks for a bad row, and go on."),
     click.option(
@@ -85,12 +80,12 @@ _file_options = stack(
 @_binary_options
 @_model_options
 @_file_options
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["table", "json", "csv"]),
-    help="The form of the result.  [default: by the suffix of -o, which may be .parquet with "
-    "--input; else table, or csv with --input]",
+@format_option(
+    "table",
+    "json",
+    "csv",
+    otherwise="by the suffix of -o, which may be .parquet with --input; else table, or csv with "
+    "--input",
 )
 @output_option()
 def command(**flags: Any) -> None:
@@ -152,7 +147,7 @@ def _evaluate_file(flags: Mapping[str, Any]) -> None:
     predictor = load_predictor(flags["model"]).narrowed(flags["quantities"])
     request = Request(predictor, flags["interval"], flags["confidence"], flags["blank_invalid"])
     destination = Destination(rows, form, summary_form, flags["prefix"])
-    evaluate_file(flags["input"], flags["label"], flags["column"], request, destination)
+    evaluate_file(flags["input"], flags["label"], flags["columns"], request, destination)
 
 
 def _masses(flags: Mapping[str, Any]) -> dict[str, float]:
@@ -177,5 +172,6 @@ def _given(name: str) -> bool:
 
 
 def _refuse(names: tuple[str, ...], reason: str) -> None:
-    for name in filter(_given, names):
-        raise click.UsageError(f"--{name.replace('_', '-')} {reason}.")
+    for option in click.get_current_context().command.params:
+        if option.name in names and _given(option.name):
+            raise click.UsageError(f"{option.opts[0]} {reason}.")

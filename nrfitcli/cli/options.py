@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import click
@@ -41,11 +41,11 @@ def stack(*options: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
-def output_option(default: str = STANDARD_STREAM) -> Callable[[F], F]:
+def output_option(default: str | None = STANDARD_STREAM) -> Callable[[F], F]:
     """Add ``-o``, and refuse a path that cannot be written before any work starts."""
 
-    def writable(ctx: click.Context, param: click.Parameter, value: str) -> str:
-        if not ctx.resilient_parsing:
+    def writable(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+        if value is not None and not ctx.resilient_parsing:
             require_writable(value)
         return value
 
@@ -57,20 +57,57 @@ def output_option(default: str = STANDARD_STREAM) -> Callable[[F], F]:
         default=default,
         show_default=True,
         callback=writable,
-        help="Where to write the result; - is standard output.",
+        help="Where to write the result, which for a fitting step is the fit; - is standard output.",
     )
 
 
-def format_option(*formats: str) -> Callable[[F], F]:
-    """Add ``--format``, passed as `form`. The first of `formats` is the default."""
+def format_option(*formats: str, otherwise: str | None = None) -> Callable[[F], F]:
+    """Add ``--format``, passed as `form`.
+
+    The default is the first of `formats`, or None if `otherwise` says how the command decides.
+    """
     return click.option(
         "--format",
         "form",
         type=click.Choice(formats),
-        default=formats[0],
-        show_default=True,
+        default=None if otherwise else formats[0],
+        show_default=otherwise or True,
         help="The form of the result.",
     )
+
+
+def model_option(name: str, **settings: Any) -> Callable[[F], F]:
+    """Add ``--model``, passed as `name`. `settings` say whether it repeats, and its default."""
+    return click.option(
+        "--model",
+        name,
+        type=FILE,
+        metavar="MODEL",
+        help="A fit file, - or a name from `nrfit models`.",
+        **settings,
+    )
+
+
+def _parse_columns(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> Any:
+    """Return the values of ``--column``, from our name of each column to the user's."""
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        ours, _, theirs = (part.strip() for part in pair.partition("="))
+        if not ours or not theirs:
+            raise click.BadParameter(f"{pair!r} is not of the form final_spin=NAME.")
+        if columns.setdefault(ours, theirs) != theirs:
+            raise click.BadParameter(f"{ours} is given twice.")
+    return columns
+
+
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="COLUMN=NAME",
+    callback=_parse_columns,
+    help="What a table calls a column, as in chi1=spin. Repeats.",
+)
 
 
 model_argument = click.argument("model", metavar="[MODEL]", type=FILE, default=DEFAULT_MODEL)

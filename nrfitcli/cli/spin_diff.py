@@ -5,27 +5,22 @@ from __future__ import annotations
 import click
 
 from nrfitcli.cli.fit_options import fit_argument
-from nrfitcli.cli.options import FILE, format_option, quantity_option
+from nrfitcli.cli.options import format_option, output_option, quantity_option
 from nrfitcli.errors import InputError, notice
-from nrfitcli.files.output import STANDARD_STREAM, require_writable, write_json
+from nrfitcli.files.output import STANDARD_STREAM, write_json
 
 
 @click.command("spin-diff")
 @fit_argument
 @quantity_option
 @format_option("table", "json")
-@click.option(
-    "-o",
-    "--output",
-    type=FILE,
-    metavar="FILE",
-    help="Pass the fit on to this file, as a step does; - is standard output.",
-)
+@output_option(None)
 def command(source: str, quantities: tuple[str, ...], form: str, output: str | None) -> None:
     """Fit the spin-difference terms at each mass ratio, beside the direct 3D fit.
 
     FIT is the file of any step: fit.json by default, - for standard input. Missing steps up
     to fit-2d run in memory. FIT stays as it is, and the analysis goes to standard output.
+    As in every step, -o passes the fit on.
 
     \b
     Examples:
@@ -41,8 +36,6 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
 
     if output == STANDARD_STREAM and form == "json":
         raise InputError("-o - and --format json both need standard output. Give -o a file.")
-    if output is not None:
-        require_writable(output)
     fit = load_fit(source)
     wanted = fit.narrowed(quantities).fits
     if behind := [name for name, part in wanted.items() if "2d" not in part.steps]:
