@@ -26,23 +26,14 @@ def command(model: str, quantities: tuple[str, ...], form: str, output: str) -> 
     """
     from nrfitcli.assess.check import check
     from nrfitcli.model.builtin import load_predictor
-    from nrfitcli.present.check import show_findings
+    from nrfitcli.present.check import findings_json, show_findings
     from nrfitcli.present.console import show
 
     predictor = load_predictor(model).narrowed(quantities)
     findings = check(predictor)
-    passed = all(finding.passed for finding in findings)
     if form == "json":
-        checks = [
-            {
-                **finding._asdict(),
-                "at": finding.at and dict(zip(("q", "chi1", "chi2"), finding.at, strict=True)),
-            }
-            for finding in findings
-        ]
-        about = {"model": predictor.name, "synthetic": predictor.synthetic}
-        write_json(output, {**about, "passed": passed, "checks": checks})
+        write_json(output, findings_json(predictor, findings))
     else:
         show(show_findings(predictor, findings), output)
-    if not passed:
+    if not all(finding.passed for finding in findings):
         raise click.exceptions.Exit(1)

@@ -12,11 +12,12 @@ from nrfitcli._types import Progress, no_progress
 from nrfitcli.errors import notice
 from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
 from nrfitcli.files.records import records_csv
+from nrfitcli.model.predictor import about
 from nrfitcli.samples.columns import find_layout, is_column
 from nrfitcli.samples.evaluation import Request, Result, evaluate_samples
-from nrfitcli.samples.outputs import Cell, about
+from nrfitcli.samples.outputs import Cell
 from nrfitcli.samples.readers.detect import open_samples
-from nrfitcli.samples.summary import Spread, Summary
+from nrfitcli.samples.summary import Spread, Summary, flat_keys
 from nrfitcli.samples.table import SampleTable
 from nrfitcli.samples.writers import write_rows
 
@@ -76,9 +77,7 @@ def _write(
 def _show_summary(
     model: Mapping[str, Cell], spreads: Mapping[str, Spread], to: Destination
 ) -> None:
-    record = {**model, "rows": next(iter(spreads.values())).rows}
-    for key, spread in spreads.items():
-        record |= {f"{key}_{part}": getattr(spread, part) for part in Spread._fields[1:]}
+    record = {**model, **flat_keys(spreads)}
     if to.summary_form == "json":
         write_json(STANDARD_STREAM, record)
     elif to.summary_form == "csv":

@@ -57,7 +57,7 @@ def output_option(default: str | None = STANDARD_STREAM) -> Callable[[F], F]:
         default=default,
         show_default=True,
         callback=writable,
-        help="Where to write the result, which for a fitting step is the fit; - is standard output.",
+        help="Where to write the result (of a fitting step, the fit); - is standard output.",
     )
 
 

@@ -32,7 +32,7 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
     from nrfitcli.model.builtin import load_fit
     from nrfitcli.model.fit_file import write_fit
     from nrfitcli.present.console import progress_bar, show
-    from nrfitcli.present.spin_diff import scope, show_analyses, to_json
+    from nrfitcli.present.spin_diff import analyses_json, scope, show_analyses
 
     if output == STANDARD_STREAM and form == "json":
         raise InputError("-o - and --format json both need standard output. Give -o a file.")
@@ -51,9 +51,7 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
     if output is not None:
         write_fit(fit, output)
     if form == "json":
-        found = {analysis.fit.quantity.name: to_json(analysis) for analysis in analyses}
-        about = {"model": fit.name, "synthetic": fit.synthetic}
-        write_json(STANDARD_STREAM, {**about, "quantities": found})
+        write_json(STANDARD_STREAM, analyses_json(fit, analyses))
     else:
         show(show_analyses(analyses, fit.synthetic), stderr=output == STANDARD_STREAM)
     if output not in (None, STANDARD_STREAM):

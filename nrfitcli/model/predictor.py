@@ -38,3 +38,8 @@ class Predictor(Protocol):
 
     def half_widths(self, binaries: Binaries, level: float, confidence: bool) -> dict[str, Array]:
         """Return the half width of each prediction interval, or confidence interval."""
+
+
+def about(predictor: Predictor) -> dict[str, str | bool]:
+    """Return the keys that say which model was used."""
+    return {"model": predictor.name, "synthetic": predictor.synthetic}

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from typing import Any
 
 from rich.console import RenderableType
 
 from nrfitcli.model.physical import MAX_Q, Finding
-from nrfitcli.model.predictor import Predictor
+from nrfitcli.model.predictor import Predictor, about
 from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import (
     MISSING,
     model_label,
     number,
+    quantity_title,
 )
 
 
@@ -26,6 +28,20 @@ def show_findings(model: Predictor, findings: Sequence[Finding]) -> Iterator[Ren
         yield table(*cells)
     failed = sum(not finding.passed for finding in findings)
     yield f"\n{failed} of {len(findings)} failed." if failed else "\nAll passed."
+
+
+def findings_json(model: Predictor, findings: Sequence[Finding]) -> dict[str, Any]:
+    """Return the findings. A condition on spin and mass together has the quantity null."""
+    checks = [
+        {
+            **finding._asdict(),
+            "quantity": finding.quantity or None,
+            "at": finding.at and dict(zip(("q", "chi1", "chi2"), finding.at, strict=True)),
+        }
+        for finding in findings
+    ]
+    passed = all(finding.passed for finding in findings)
+    return {**about(model), "passed": passed, "checks": checks}
 
 
 def finding_tables(findings: Sequence[Finding]) -> Iterator[tuple[str, Tabular]]:

@@ -59,7 +59,7 @@ def comparison_json(comparisons: Sequence[Comparison], sources: Sources) -> dict
         "sources": list(sources),
         "quantities": {
             comparison.quantity.name: {
-                "n_data": len(comparison.sample),
+                "n_runs": len(comparison.sample),
                 "models": [_record(score) for score in comparison.scores],
             }
             for comparison in comparisons
@@ -73,8 +73,8 @@ def comparison_csv(comparisons: Sequence[Comparison], sources: Sources) -> str:
         {
             "quantity": comparison.quantity.name,
             **_record(score),
-            "n_data": len(comparison.sample),
-            "synthetic": _synthetic(sources),
+            "n_runs": len(comparison.sample),
+            "synthetic_runs": _synthetic(sources),
         }
         for comparison in comparisons
         for score in comparison.scores
@@ -99,7 +99,7 @@ def _record(score: Score) -> dict[str, Any]:
         "p95": score.p95,
         "n_seen": score.seen.n_runs,
         "seen_by": score.seen.basis,
-        "synthetic_model": score.synthetic,
+        "synthetic": score.synthetic,
     }
 
 

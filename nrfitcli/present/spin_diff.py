@@ -20,6 +20,8 @@ from nrfitcli.hierarchy.per_mass_ratio.fixed_q import (
     MassRatio,
     estimates,
 )
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.predictor import about
 from nrfitcli.present.console import Tabular, banner, heading, table
 from nrfitcli.present.formula import write
 from nrfitcli.present.wording import MISSING, number
@@ -90,12 +92,17 @@ def with_error(estimate: Estimate | None) -> str:
     return f"{value / 10.0**exponent:.{decimals}f}({bracket})" + f"e{exponent:+03}" * bool(exponent)
 
 
-def to_json(analysis: Analysis) -> dict[str, Any]:
-    """Return everything that the analysis of one quantity found."""
+def analyses_json(fit: Fit, analyses: Sequence[Analysis]) -> dict[str, Any]:
+    """Return everything that the analysis of each quantity found."""
+    found = {analysis.fit.quantity.name: _analysis_json(analysis) for analysis in analyses}
+    return {**about(fit), "quantities": found}
+
+
+def _analysis_json(analysis: Analysis) -> dict[str, Any]:
     groups = [
         {
             "q": group.q,
-            "n_data": len(group.rows),
+            "n_runs": len(group.rows),
             "fits": {
                 name: _fit_json(fit, group.amplitudes(name)) for name, fit in group.fits.items()
             },

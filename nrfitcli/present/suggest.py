@@ -11,6 +11,7 @@ from rich.console import RenderableType
 from nrfitcli.assess.suggest import Batch
 from nrfitcli.files.records import records_csv
 from nrfitcli.model.fit import Fit
+from nrfitcli.model.predictor import about
 from nrfitcli.present.console import table
 from nrfitcli.present.wording import (
     model_label,
@@ -35,8 +36,7 @@ def show_batch(fit: Fit, batch: Batch) -> Iterator[RenderableType]:
 def batch_json(fit: Fit, batch: Batch) -> dict[str, Any]:
     """Return all that the table shows."""
     return {
-        "model": fit.name,
-        "synthetic": fit.synthetic,
+        **about(fit),
         "region": asdict(batch.region),
         "now": _keyed(batch.before),
         "runs": _records(batch),

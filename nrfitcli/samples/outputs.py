@@ -5,17 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from nrfitcli._types import Array
-from nrfitcli.model.predictor import Predictor
 
 Cell = str | bool | int | float
 
 BOUNDS = ("_lower", "_upper")
 _MASSES = ("final_mass", "radiated_energy")
-
-
-def about(predictor: Predictor) -> dict[str, Cell]:
-    """Return the keys that say which model was used."""
-    return {"model": predictor.name, "synthetic": predictor.synthetic}
 
 
 def in_mass_units(

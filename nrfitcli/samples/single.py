@@ -11,9 +11,9 @@ import numpy as np
 from nrfitcli.errors import InputError
 from nrfitcli.model.precession import InPlaneSpins
 from nrfitcli.model.prediction import predict
-from nrfitcli.model.predictor import Predictor
+from nrfitcli.model.predictor import Predictor, about
 from nrfitcli.physics.binary import Binaries
-from nrfitcli.samples.outputs import Cell, about, in_mass_units
+from nrfitcli.samples.outputs import Cell, in_mass_units
 
 Spin = tuple[float, ...]
 """The aligned component alone, or x, y and z."""

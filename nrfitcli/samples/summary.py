@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from typing import IO, NamedTuple
 
@@ -24,6 +24,14 @@ class Spread(NamedTuple):
     median: float
     p05: float
     p95: float
+
+
+def flat_keys(spreads: Mapping[str, Spread]) -> dict[str, float]:
+    """Return the summary as JSON and CSV give it."""
+    record: dict[str, float] = {"n_rows": next(iter(spreads.values())).rows}
+    for key, (_, median, p05, p95) in spreads.items():
+        record |= {f"{key}_median": median, f"{key}_p05": p05, f"{key}_p95": p95}
+    return record
 
 
 class Summary:

@@ -192,7 +192,7 @@ def test_synthetic_runs_and_models_say_so_in_every_format(nrfit, demo_fit):
     assert "was fitted to SYNTHETIC data" in text
     assert "SYNTHETIC runs" not in text
     rows = list(csv.DictReader(io.StringIO(nrfit(*real, "--format", "csv").stdout)))
-    assert [(row["synthetic"], row["synthetic_model"]) for row in rows[:2]] == [
+    assert [(row["synthetic_runs"], row["synthetic"]) for row in rows[:2]] == [
         ("false", "true"),
         ("false", "false"),
     ]

@@ -170,3 +170,12 @@ def test_nothing_slow_is_imported(flags, allowed):
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert imported & {"numpy", "scipy", "pandas", "rich", "pyarrow", "matplotlib"} == allowed
+
+
+def test_every_listed_model_evaluates_under_the_same_key(nrfit, evaluate):
+    listed = json.loads(nrfit("models", "--format", "json").stdout)
+    assert "uib2016" in [entry["model"] for entry in listed]
+    for entry in listed:
+        record = evaluate("--model", entry["model"], "--q", 2, "--chi1", 0, "--chi2", 0)
+        assert record["model"] == entry["model"] and set(entry["quantities"]) <= set(record)
+        assert entry["citation"] in nrfit("models").stdout

@@ -93,7 +93,7 @@ def test_the_summary_gives_the_percentiles_of_the_valid_rows(nrfit, binaries, sm
     flags = ("evaluate", "--input", "in.csv", "--blank-invalid", "--summary")
     summary = json.loads(nrfit(*flags, "--format", "json", "-o", "out.csv").stdout)
     rows = pd.read_csv("out.csv")
-    assert (summary["model"], summary["rows"], len(rows)) == ("uib2016", 299, 300)
+    assert (summary["model"], summary["n_rows"], len(rows)) == ("uib2016", 299, 300)
     for key in OUTPUTS:
         found = [summary[f"{key}_{part}"] for part in ("p05", "median", "p95")]
         assert found == pytest.approx(list(rows[key].quantile([0.05, 0.5, 0.95])), rel=1e-12)

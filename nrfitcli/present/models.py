@@ -1,0 +1,39 @@
+"""The list of built-in models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from rich.console import RenderableType
+
+from nrfitcli.model.builtin import BUILT_IN
+from nrfitcli.present.console import table
+
+_BRIEFLY = {"final_spin": "spin", "radiated_energy": "mass"}
+
+
+def show_models() -> Iterator[RenderableType]:
+    """Yield the table of built-in models."""
+    rows = [
+        [model["model"], _gives(model["quantities"]), model["description"], model["citation"]]
+        for model in models_json()
+    ]
+    yield table(["model", "gives", "what it is", "cite"], rows, "lllr")
+
+
+def models_json() -> list[dict[str, Any]]:
+    """Return the built-in models as JSON."""
+    return [
+        {
+            "model": name,
+            "quantities": [quantity.name for quantity in entry.load().quantities],
+            "description": entry.description,
+            "citation": entry.citation,
+        }
+        for name, entry in BUILT_IN.items()
+    ]
+
+
+def _gives(quantities: list[str]) -> str:
+    return ", ".join(_BRIEFLY.get(name, name) for name in quantities)
