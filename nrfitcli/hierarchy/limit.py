@@ -23,7 +23,7 @@ from nrfitcli.physics import kerr
 from nrfitcli.physics.quantity import SPIN_LIMITS
 
 GRID_POINTS = 1001
-"""Uniform in spin. The paper does not give its grid, so its values differ by a few percent."""
+"""Uniform in spin. The paper does not give its grid, so its coefficients differ from ours."""
 
 
 def fit_limit(fit: QuantityFit, task: Task) -> list[Step]:
