@@ -21,11 +21,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::nrfitcli.errors.NrfitWarning")
 
 
 @pytest.fixture(scope="module")
-def demo():
-    return nrfitcli.load_catalog("demo")
-
-
-@pytest.fixture(scope="module")
 def demo_fit(tmp_path_factory, demo):
     path = tmp_path_factory.mktemp("fit") / "mine.json"
     nrfitcli.fit(demo, ansatz="paper").save(path)

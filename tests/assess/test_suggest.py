@@ -15,6 +15,8 @@ from nrfitcli.model.fit_file import write_fit
 from nrfitcli.model.intervals import uncertainty
 from nrfitcli.physics.quantity import REMNANT
 
+from support.fits import demo_fit
+
 pytestmark = pytest.mark.filterwarnings("ignore::nrfitcli.errors.NrfitWarning")
 
 REGION = Region(1, 10, -0.9, 0.9)
@@ -22,7 +24,7 @@ REGION = Region(1, 10, -0.9, 0.9)
 
 @pytest.fixture(scope="module")
 def fit():
-    return run_all(begin(load_catalog("demo"), REMNANT, FitOptions(ansatz="paper")))
+    return demo_fit(ansatz="paper")
 
 
 @pytest.fixture

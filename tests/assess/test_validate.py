@@ -19,11 +19,6 @@ from support.catalogs import with_other_runs
 QUICK = ("validate", "--ansatz", "paper", "--folds", "3")
 
 
-@pytest.fixture(scope="module")
-def demo():
-    return load_catalog("demo")
-
-
 def spin_held_out(catalog, folds, **keywords):
     start = begin(catalog, [FINAL_SPIN], FitOptions(ansatz="paper"))
     return validate(start, folds, **keywords).held_out["final_spin"]

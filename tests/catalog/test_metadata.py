@@ -1,4 +1,3 @@
-import io
 import json
 import math
 import zipfile
@@ -12,16 +11,13 @@ from nrfitcli.catalog.table import runs_of
 from nrfitcli.errors import InputError, NrfitWarning
 from nrfitcli.physics.quantity import Quantity
 
-from support.catalogs import key_value_lines, numbers, reasons, rit_run, sxs_run
+from support.catalogs import key_value_lines, numbers, reasons, rit_run, sxs_run, zipped
 
 THE_RUN = [[3, -0.75, 0.25, -0.125, 0.02]]
 
 
-def zipped(document, method=zipfile.ZIP_BZIP2):
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w", method) as opened:
-        opened.writestr("simulations.json", json.dumps(document))
-    return archive.getvalue()
+def archive_of(document, method=zipfile.ZIP_BZIP2):
+    return zipped(json.dumps(document), method, ["simulations.json"])
 
 
 def flat(run):
@@ -65,8 +61,8 @@ def rit_downloaded():
 
 
 SXS_FORMS = {
-    "archive": lambda: zipped({"SXS:BBH:9001": sxs_run(reference_mean_anomaly=math.nan)}),
-    "deflated archive": lambda: zipped({"SXS:BBH:9001": sxs_run()}, zipfile.ZIP_DEFLATED),
+    "archive": lambda: archive_of({"SXS:BBH:9001": sxs_run(reference_mean_anomaly=math.nan)}),
+    "deflated archive": lambda: archive_of({"SXS:BBH:9001": sxs_run()}, zipfile.ZIP_DEFLATED),
     "catalog.json": lambda: {"modified": "2019", "simulations": {"SXS:BBH:9001": sxs_run()}},
     "flat records": lambda: [flat(sxs_run())],
     "data frame": sxscatalog_frame,
@@ -77,7 +73,7 @@ SXS_FORMS = {
 }
 RIT_FORMS = {
     "strings": lambda: {"RIT:BBH:9001": rit_run()},
-    "downloaded": lambda: zipped({"RIT:BBH:9001": rit_downloaded()}),
+    "downloaded": lambda: archive_of({"RIT:BBH:9001": rit_downloaded()}),
     "Metadata.txt": lambda: key_value_lines(rit_run()),
     "CSV with hyphens": lambda: pd.DataFrame([rit_run(relaxed_chi1x="")]).to_csv(),
     "CSV with underscores": lambda: pd.DataFrame([rit_downloaded()]).to_csv(index=False),

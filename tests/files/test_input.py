@@ -21,15 +21,9 @@ from nrfitcli.files.json_input import parse_json
 from nrfitcli.files.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_JSON_DEPTH, MEBIBYTE
 from nrfitcli.files.text import decode, text_stream
 
+from support.catalogs import zipped
+
 TEXT = "q,χ\r\n1,Müller\r\n"
-
-
-def zipped(content, method=zipfile.ZIP_DEFLATED, names=("runs.csv",)):
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w") as opened:
-        for name in names:
-            opened.writestr(zipfile.ZipInfo(name), content, method)
-    return archive.getvalue()
 
 
 PACKERS = {

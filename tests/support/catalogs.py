@@ -1,5 +1,8 @@
 """Small catalog files with invented values, and comparisons of what is read from them."""
 
+import io
+import zipfile
+
 import numpy as np
 
 from nrfitcli.catalog.table import Catalog, origin_of, runs_of
@@ -86,3 +89,12 @@ def with_other_runs(catalog, runs):
     """Return a catalog of `runs`, which claims the sources of `catalog`."""
     origin = origin_of(catalog)
     return Catalog(catalog.sources, catalog.dropped, runs, origin["options"])
+
+
+def zipped(content, method=zipfile.ZIP_DEFLATED, names=("runs.csv",)):
+    """Return a ZIP archive that has `content` under each of `names`."""
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as opened:
+        for name in names:
+            opened.writestr(zipfile.ZipInfo(name), content, method)
+    return archive.getvalue()
