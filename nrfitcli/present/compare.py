@@ -12,10 +12,8 @@ from nrfitcli._text import counted, printable
 from nrfitcli.assess.compare import Comparison, Score
 from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources
 from nrfitcli.files.records import records_csv
-from nrfitcli.present.console import Tabular, banner, heading, table
-from nrfitcli.present.wording import (
-    number,
-)
+from nrfitcli.present.console import Tabular, heading, table
+from nrfitcli.present.wording import number
 
 _COLUMNS = ("model", "k", "mean", "stdev", "AICc", "BIC", "median", "95%", "seen")
 LEGEND = (
@@ -34,8 +32,9 @@ def show_comparisons(
     comparisons: Sequence[Comparison], sources: Sources
 ) -> Iterator[RenderableType]:
     """Yield a table for each quantity, and what a reader must know to judge them."""
-    yield from banner(_synthetic(sources))
     yield printable(f"Models scored on {', '.join(source['name'] for source in sources)}.")
+    if _synthetic(sources):
+        yield "SYNTHETIC runs: these figures say nothing about accuracy on real ones."
     for comparison in comparisons:
         count = counted(len(comparison.sample), "run")
         label = comparison.quantity.label.capitalize()

@@ -17,10 +17,7 @@ from rich.text import Text
 from nrfitcli._text import printable
 from nrfitcli._types import Progress, no_progress
 from nrfitcli.files.output import STANDARD_STREAM, open_output
-from nrfitcli.present.wording import (
-    SYNTHETIC_BANNER,
-    WIDTH,
-)
+from nrfitcli.present.wording import SYNTHETIC_BANNER, WIDTH
 
 
 class Tabular(NamedTuple):
@@ -63,7 +60,7 @@ def heading(text: str) -> Text:
 
 
 def banner(synthetic: bool) -> Iterator[Text]:
-    """Yield the warning that goes above any result from synthetic runs."""
+    """Yield the warning that goes above a fit to synthetic runs."""
     if synthetic:
         yield Text(SYNTHETIC_BANNER, style="bold")
 

@@ -12,16 +12,15 @@ from nrfitcli._text import printable
 from nrfitcli.assess.folds import Fold
 from nrfitcli.assess.held_out import LEVEL, HeldOut
 from nrfitcli.assess.validate import REFIT, Attempt, Validation
-from nrfitcli.present.console import banner, heading, table
-from nrfitcli.present.wording import (
-    code_label,
-)
+from nrfitcli.present.console import heading, table
+from nrfitcli.present.wording import code_label
 
 
 def show_validation(result: Validation) -> Iterator[RenderableType]:
     """Yield the errors of each quantity by code, then whatever went wrong."""
-    yield from banner(result.synthetic)
     yield printable(_summary(result))
+    if result.synthetic:
+        yield "The data are synthetic, so these errors say nothing about real runs."
     for held in result.held_out.values():
         title = held.quantity.label.capitalize()
         yield heading(f"{title}: absolute error")
