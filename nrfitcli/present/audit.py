@@ -16,11 +16,7 @@ from nrfitcli.assess.audit.scatter import Scatter
 from nrfitcli.errors import warn
 from nrfitcli.files.cells import escape_label, quoted
 from nrfitcli.present.console import heading, table
-from nrfitcli.present.wording import (
-    code_label,
-    number,
-    quantity_title,
-)
+from nrfitcli.present.wording import code_label, number, quantity_title
 
 _MOST_SHOWN = 60
 _UNLISTABLE = re.compile(r"(^|\s)#|\n")

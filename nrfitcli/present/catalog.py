@@ -16,10 +16,7 @@ from nrfitcli.catalog.table import Catalog, Dropped, origin_of, runs_of
 from nrfitcli.model.runs import Runs
 from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
 from nrfitcli.present.console import Tabular, heading, table
-from nrfitcli.present.wording import (
-    MISSING,
-    code_label,
-)
+from nrfitcli.present.wording import MISSING, code_label
 
 _MOST_NAMED = 20
 

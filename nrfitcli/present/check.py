@@ -11,12 +11,7 @@ from rich.console import RenderableType
 from nrfitcli.model.physical import MAX_Q, Finding
 from nrfitcli.model.predictor import Predictor, about
 from nrfitcli.present.console import Tabular, heading, table
-from nrfitcli.present.wording import (
-    MISSING,
-    model_label,
-    number,
-    quantity_title,
-)
+from nrfitcli.present.wording import MISSING, model_label, number, quantity_title
 
 
 def show_findings(model: Predictor, findings: Sequence[Finding]) -> Iterator[RenderableType]:

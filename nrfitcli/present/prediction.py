@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from nrfitcli.present.wording import (
-    WIDTH,
-    model_label,
-)
+from nrfitcli.present.wording import WIDTH, model_label
 from nrfitcli.samples.outputs import BOUNDS, Cell
 from nrfitcli.samples.single import Binary
 

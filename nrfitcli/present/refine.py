@@ -12,11 +12,7 @@ from nrfitcli.model.correction import has_exact_limit
 from nrfitcli.model.correction_record import CorrectionRecord
 from nrfitcli.model.step import Step
 from nrfitcli.present.console import Tabular, table
-from nrfitcli.present.wording import (
-    MISSING,
-    code_label,
-    number,
-)
+from nrfitcli.present.wording import MISSING, code_label, number
 
 
 def show_refinement(step: Step) -> Iterator[RenderableType]:

@@ -19,10 +19,7 @@ from nrfitcli.model.step import STEP_TITLES, Step
 from nrfitcli.present.console import Tabular, banner, heading, table
 from nrfitcli.present.formula import TEXT, definitions, write
 from nrfitcli.present.refine import show_refinement
-from nrfitcli.present.wording import (
-    number,
-    percent,
-)
+from nrfitcli.present.wording import number, percent
 
 _MAX_ROWS = {"2d": 8, "3d": 8}
 _RUNS = {

@@ -13,9 +13,7 @@ from nrfitcli.files.records import records_csv
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.predictor import about
 from nrfitcli.present.console import table
-from nrfitcli.present.wording import (
-    model_label,
-)
+from nrfitcli.present.wording import model_label
 
 
 def show_batch(fit: Fit, batch: Batch) -> Iterator[RenderableType]:

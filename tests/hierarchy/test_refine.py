@@ -11,9 +11,9 @@ from nrfitcli.algebra.evaluation import differentiate
 from nrfitcli.algebra.expression import as_expr
 from nrfitcli.assess.check import check
 from nrfitcli.catalog.table import runs_of
-from nrfitcli.hierarchy import refine
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.pipeline import advance, begin, run_all
+from nrfitcli.hierarchy.refine import step as refine
 from nrfitcli.model.builtin import load_fit
 from nrfitcli.model.correction import POWERS, corrected, term_values
 from nrfitcli.model.correction_record import CorrectionRecord

@@ -13,9 +13,7 @@ from nrfitcli.present import latex
 from nrfitcli.present.export.listing import Naming, listing
 from nrfitcli.present.export.source import FINAL_MASS, Source, spelled_out
 from nrfitcli.present.formula import Notation, write
-from nrfitcli.present.wording import (
-    quantity_title,
-)
+from nrfitcli.present.wording import quantity_title
 
 DIGITS = 10
 _ROOM = 74
