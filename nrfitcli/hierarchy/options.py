@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from nrfitcli.errors import InputError
@@ -79,14 +79,30 @@ class FitOptions:
         """Whether the user has taken any choice of ansatz out of nrfit's hands."""
         return self.paper or any((self.eta_ansatz, self.spin_ansatz, self.terms))
 
-    def to_json(self) -> dict[str, Any]:
-        """Return the options as plain JSON."""
-        return asdict(self)
+    def through(self, step: str) -> FitOptions:
+        """Return the options without those of the steps that running `step` discards."""
+        options = self if step == "refine" else replace(self, refine=False, max_terms=None)
+        return options if step in ("3d", "refine") else replace(options, terms=None, joint=False)
 
-    @classmethod
-    def from_json(cls, recorded: dict[str, Any]) -> FitOptions:
-        """Return the options among a fit file's, which also hold the catalog's."""
-        return cls(**{f.name: recorded[f.name] for f in fields(cls) if f.name in recorded})
+
+def write_options(options: Mapping[str, FitOptions]) -> dict[str, Any]:
+    """Return each quantity's options as plain JSON. One that differs is listed by quantity."""
+    recorded: dict[str, Any] = {}
+    for field in fields(FitOptions):
+        values = {name: getattr(own, field.name) for name, own in options.items()}
+        first = next(iter(values.values()))
+        recorded[field.name] = first if all(v == first for v in values.values()) else values
+    return recorded
+
+
+def read_options(recorded: Mapping[str, Any], quantity: str) -> FitOptions:
+    """Return one quantity's options from a fit file's, which also hold the catalog's."""
+    given = {f.name: recorded[f.name] for f in fields(FitOptions) if f.name in recorded}
+    own: dict[str, Any] = {
+        name: value.get(quantity) if isinstance(value, dict) else value
+        for name, value in given.items()
+    }
+    return FitOptions(**own)
 
 
 def _require_choice(flag: str, value: object, choices: Collection[str | None]) -> None:

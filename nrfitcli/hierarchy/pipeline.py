@@ -16,7 +16,7 @@ from nrfitcli.errors import FitError, warn
 from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.limit import fit_limit
 from nrfitcli.hierarchy.one_d import rank_eta, rank_spin
-from nrfitcli.hierarchy.options import FitOptions
+from nrfitcli.hierarchy.options import FitOptions, read_options, write_options
 from nrfitcli.hierarchy.refine.step import refine
 from nrfitcli.hierarchy.start import inherit
 from nrfitcli.hierarchy.task import Task
@@ -58,7 +58,7 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
             fits[quantity.name] = QuantityFit(variant, options.spin_parameter or "s-hat", coverage)
         else:
             fits[quantity.name] = inherit(start, quantity, coverage, options)
-    return _with_options(Fit("fit", fits, origin, runs), options)
+    return _with_options(Fit("fit", fits, origin, runs), dict.fromkeys(fits, options))
 
 
 def with_runs(fit: Fit, runs: Runs) -> Fit:
@@ -72,7 +72,8 @@ def with_runs(fit: Fit, runs: Runs) -> Fit:
 
 def run_all(fit: Fit, progress: Progress = no_progress) -> Fit:
     """Run every step that the options of `fit` call for."""
-    return advance(fit, "refine" if options_of(fit).refine else "3d", progress)
+    refined = any(_options_of(fit, name).refine for name in fit.fits)
+    return advance(fit, "refine" if refined else "3d", progress)
 
 
 def advance(
@@ -87,15 +88,11 @@ def advance(
 
     `only` names the quantities to work on, if not all. `changes` are new options.
     """
-    runs = fit.require_runs()
-    options = options_of(fit)
-    if target != "refine":
-        options = replace(options, refine=False, max_terms=None)
-    options = replace(options, **(changes or {}))
-    fits = dict(fit.fits)
+    options, fits = {name: _options_of(fit, name) for name in fit.fits}, dict(fit.fits)
     with threadpool_limits(1, user_api="blas"):
         for name, before in fit.narrowed(only).fits.items():
-            task = Task(before.quantity, runs.sample(before.quantity), options)
+            options[name] = replace(options[name].through(target), **(changes or {}))
+            task = replace(task_of(fit, before.quantity), options=options[name])
             fits[name] = _advance(before, target, task, progress)
             _repeat_warnings(before, fits[name])
     result = _with_options(replace(fit, fits=fits), options)
@@ -103,18 +100,17 @@ def advance(
     return result
 
 
-def options_of(fit: Fit) -> FitOptions:
-    """Return the options that `fit` was made with."""
-    return FitOptions.from_json(fit.provenance["options"])
-
-
 def task_of(fit: Fit, quantity: Quantity) -> Task:
     """Return the runs and options that one quantity of `fit` was made from."""
-    return Task(quantity, fit.require_runs().sample(quantity), options_of(fit))
+    return Task(quantity, fit.require_runs().sample(quantity), _options_of(fit, quantity.name))
 
 
-def _with_options(fit: Fit, options: FitOptions) -> Fit:
-    recorded = {**fit.provenance["options"], **options.to_json()}
+def _options_of(fit: Fit, name: str) -> FitOptions:
+    return read_options(fit.provenance["options"], name)
+
+
+def _with_options(fit: Fit, options: Mapping[str, FitOptions]) -> Fit:
+    recorded = {**fit.provenance["options"], **write_options(options)}
     provenance = {**fit.provenance, "program_version": __version__, "options": recorded}
     return replace(fit, provenance=provenance)
 

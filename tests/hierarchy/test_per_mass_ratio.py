@@ -7,7 +7,6 @@ import pytest
 from scipy.optimize import curve_fit
 
 from nrfitcli.fitting.ranking import Rule
-from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.per_mass_ratio.amplitudes import Amplitude, analyse
 from nrfitcli.hierarchy.per_mass_ratio.fixed_q import ALL_TERMS, FAMILIES, estimates
 from nrfitcli.model.runs import Runs
@@ -26,7 +25,7 @@ def analysis_of(q, chi1, chi2, noise=0.0, weights=1.0):
     labels = np.arange(len(values)).astype(str).astype(object)
     weights = {"final_spin": weights * np.ones(len(values))}
     runs = Runs(labels, labels, binaries, {"final_spin": values}, weights)
-    provenance = {"options": FitOptions(ansatz="paper").to_json(), "synthetic": True}
+    provenance = {"options": {"ansatz": "paper"}, "synthetic": True}
     part = model.fits["final_spin"]
     surface = {
         name: v
