@@ -174,7 +174,7 @@ def _require_covariance(fit: Fit) -> None:
         if not any(known):
             raise InputError(
                 f"{fit.name} has no covariance, so it does not say where it is uncertain. "
-                "Give nrfit2026, or a file written by 'nrfit fit'."
+                "Give nrfit2026, or a fit whose own runs determined some coefficient."
             )
         if not all(known) and "refine" not in part.steps:
             notice("The steps taken from a published fit have no covariance, and count as exact.")

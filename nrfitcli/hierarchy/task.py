@@ -11,11 +11,16 @@ from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.runs import Sample
 from nrfitcli.model.uib2016 import published_fit
+from nrfitcli.physics.binary import EQUAL_MASS_ETA
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
 
 MIN_RUNS = 3
 """One coefficient can be ranked on no fewer."""
+MIN_MASS_RATIOS = 2
+"""Besides q = 1. Runs at fewer say nothing of how the surface bends in η."""
+
+_SAME_ETA = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,15 @@ class Rows:
     def __getitem__(self, mask: Mask) -> Rows:
         inputs = {name: values[mask] for name, values in self.inputs.items()}
         return Rows(self.sample[mask], self.y[mask], inputs)
+
+    @cached_property
+    def n_mass_ratios(self) -> int:
+        """How many distinct mass ratios the runs have, besides q = 1."""
+        count, last = 0, EQUAL_MASS_ETA
+        for eta in sorted(self.sample.binaries.eta.tolist(), reverse=True):
+            if eta < last - _SAME_ETA:
+                count, last = count + 1, eta
+        return count
 
     @property
     def weights(self) -> Array:

@@ -14,7 +14,7 @@ from nrfitcli.fitting.candidate import OK, POLE, Candidate
 from nrfitcli.fitting.rational import Design, fit_design
 from nrfitcli.hierarchy import record
 from nrfitcli.hierarchy.start import inherited_surface
-from nrfitcli.hierarchy.task import Rows, Task
+from nrfitcli.hierarchy.task import MIN_MASS_RATIOS, Rows, Task
 from nrfitcli.model.denominator import Denominator
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
@@ -27,9 +27,10 @@ MIN_RUNS_TO_REPLACE = 12
 
 def rank_2d(fit: QuantityFit, task: Task) -> list[Step]:
     """Rank the 2D ansätze that extend the 1D and limit steps of `fit`."""
-    count = len(task.subsets["equal_spin"])
-    why = f"since {count} equal-spin runs at unequal masses are too few to rank this step"
-    if count < MIN_RUNS_TO_REPLACE and (kept := inherited_surface(fit, why)):
+    rows = task.subsets["equal_spin"]
+    thin = len(rows) < MIN_RUNS_TO_REPLACE or rows.n_mass_ratios < MIN_MASS_RATIOS
+    why = "since the equal-spin runs are too few, or at too few mass ratios, to rank this step"
+    if thin and (kept := inherited_surface(fit, why)):
         return [kept]
     rival = inherited_surface(fit, "whose surface makes the better complete model")
     return _rank(fit, task) + ([rival] if rival and not task.options.paper else [])

@@ -25,6 +25,8 @@ class Term(NamedTuple):
 
     kind: str
     power: int
+    flat: bool = False
+    """Whether an odd term lacks its h_i1, which runs at one mass ratio cannot tell from d_i0."""
 
     @property
     def number(self) -> int:
@@ -39,7 +41,7 @@ class Term(NamedTuple):
     @property
     def names(self) -> list[str]:
         """Its coefficients."""
-        return [f"d{self.number}0", f"h{self.number}1"][: 1 + self.odd]
+        return [f"d{self.number}0", f"h{self.number}1"][: 2 if self.odd and not self.flat else 1]
 
     @property
     def amplitude(self) -> Expr:
@@ -58,15 +60,15 @@ def difference(terms: Iterable[Term], spin: Expr) -> Expr:
 
 
 def terms_label(terms: Iterable[Term]) -> str:
-    """Name a 3D ansatz, with each power of η, as in ``lin2+quad3``."""
-    return "+".join(f"{term.kind}{term.power}" for term in terms) or NO_TERMS
+    """Name a 3D ansatz, with each power of η, as in ``lin2+quad3``; a flat term has a prime."""
+    return "+".join(f"{t.kind}{t.power}" + "'" * t.flat for t in terms) or NO_TERMS
 
 
 def parse_terms(label: str) -> tuple[Term, ...]:
     """Return the terms in a `terms_label`."""
     text = label.removesuffix(FIXED_SURFACE)
-    found = re.findall(r"(lin|quad|mix)([0-9])", text)
-    terms = tuple(Term(kind, int(power)) for kind, power in found)
+    found = re.findall(r"(lin|quad|mix)([0-9])('?)", text)
+    terms = tuple(Term(kind, int(power), bool(prime)) for kind, power, prime in found)
     if terms_label(terms) != text or len({term.kind for term in terms}) < len(terms):
         raise InputError(f"{label[:40]!r} is not a 3D ansatz")
     return terms

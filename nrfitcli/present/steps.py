@@ -69,7 +69,9 @@ def ranking(step: Step, limit: int | None = None) -> Tabular:
 def ranking_note(step: Step, name: str) -> str:
     """Return the legend of the `ranking` of the step `name`."""
     note = "* chosen" + ", + shortlisted" * (len(step.shortlist) > 1)
-    return note + "; a term's number is its power of η" * (name == "3d")
+    note += "; a term's number is its power of η" * (name == "3d")
+    primed = any("'" in row.ansatz for row in step.candidates)
+    return note + ", and a prime leaves it one coefficient" * primed
 
 
 def coefficients(fit: QuantityFit, name: str) -> Tabular:
@@ -136,7 +138,7 @@ def _equations(symbol: str, name: str, formula: Expr) -> Iterator[RenderableType
 
 def _kinds(row: Candidate) -> str:
     """Return a 3D ansatz without its powers of η."""
-    return re.sub(r"(?<=[a-z])\d", "", row.ansatz)
+    return re.sub(r"(?<=[a-z])\d'?", "", row.ansatz)
 
 
 def _statistics(row: Candidate) -> list[str]:

@@ -186,3 +186,36 @@ def test_python_does_what_the_commands_do(nrfit):
     assert choices(read_fit("python.json"))["final_spin"]["3d"] == "lin2"
     assert model.synthetic
     assert model.predict(2, 0.1, 0.2) == nrfitcli.load_model("fit.json").predict(2, 0.1, 0.2)
+
+
+@pytest.mark.filterwarnings("ignore::nrfitcli.NrfitWarning")
+@pytest.mark.parametrize(
+    ("q", "expected"), [(1, "quad3"), (2, "lin2'+quad3+mix3'"), (3, "lin2'+mix3'")]
+)
+def test_runs_at_one_mass_ratio_keep_the_surface_and_gain_flat_terms(nrfit, q, expected):
+    table = demo().to_frame()
+    nrfit("fit", *save(table[abs(table.q - q) < 0.01]), "--start-from", "uib2016", *SPIN)
+    assert steps()["3d"]["chosen"] == f"{expected} on fixed 2D"
+    if q > 1:
+        everywhere = nrfitcli.load_model("fit.json").predict(table.q, table.chi1, table.chi2)
+        assert (everywhere.final_spin - table.final_spin).std() < 2e-3
+
+
+def test_a_choice_far_worse_than_a_rejected_fit_gets_a_warning(nrfit):
+    table = demo().to_frame().query("abs(q - 2) < 0.01")
+    strict = ("--start-from", "uib2016", "--max-relative-error", "1e-6")
+    result = nrfit("fit", *save(table), *strict, *SPIN)
+    assert "none on fixed 2D misses the runs by" in result.stderr
+    nrfit("report")  # though no step has a covariance
+
+
+def test_options_for_one_quantity_stay_with_it(nrfit):
+    nrfit("rank-1d", *PAPER)
+    nrfit("fit-3d", *SPIN, "--terms", "lin", "--joint")
+    nrfit("refine", "--max-terms", "3")
+    energy = steps(quantity="radiated_energy")
+    assert (steps()["3d"]["chosen"], "joint" in steps()) == ("lin2", True)
+    assert (energy["3d"]["chosen"], "joint" in energy) == ("lin2+quad3+mix1", False)
+    options = read_fit("fit.json").provenance["options"]
+    assert options["terms"] == {"final_spin": "lin", "radiated_energy": None}
+    assert options["max_terms"] == 3

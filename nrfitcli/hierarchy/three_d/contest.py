@@ -7,7 +7,7 @@ of spin-difference terms, and only the most promising get the whole 3D ranking.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from nrfitcli._types import Progress
@@ -19,11 +19,13 @@ from nrfitcli.hierarchy import record
 from nrfitcli.hierarchy.task import MIN_RUNS, Task
 from nrfitcli.hierarchy.three_d.terms import ThreeD, forced_kinds, is_allowed, term_choices
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.spin_difference import Term, parse_terms
+from nrfitcli.model.spin_difference import NO_TERMS, Term, parse_terms
 from nrfitcli.model.step import Step
 
 _MIN_FINALISTS = 3
 _MAX_ATTEMPTS = 10
+_MUCH_WORSE = 4.0
+"""A ratio of χ²: twice the scatter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,13 +116,25 @@ def _record(entry: _Entry, task: Task) -> Step:
         reason = task.options.rule.explain(entry.choice, _allowed(ranked, task))
         reason = "The options force these terms. " * forced + reason
     step = record.record(entry.choice, ranked, task.beyond_1d, reason, forced=forced)
-    if len(task.subsets["unequal_spin"]):
-        return step
-    warning = (
-        "no run has unequal spins, so the spin-difference terms are undetermined and the "
-        "model leaves them out."
-    )
-    return replace(step, warnings=(*step.warnings, warning))
+    doubts = _doubts(entry.choice, _allowed(ranked, task), task)
+    return replace(step, warnings=(*step.warnings, *doubts))
+
+
+def _doubts(choice: Candidate, ranked: Sequence[Candidate], task: Task) -> Iterator[str]:
+    """Say so if the only admissible fits leave out much that the runs show."""
+    best = ranked[0]
+    if not len(task.subsets["unequal_spin"]):
+        yield (
+            "no run has unequal spins, so the spin-difference terms are undetermined and the "
+            "model leaves them out."
+        )
+    elif best.chi2 and choice.chi2 and choice.chi2 > _MUCH_WORSE * best.chi2:
+        yield (
+            f"{choice.ansatz} misses the runs by {(choice.chi2 / best.chi2) ** 0.5:.1f} times as "
+            f"much as {best.ansatz}, which cannot be chosen ({best.status}). Add runs."
+        )
+    elif choice.ansatz.startswith(NO_TERMS) and forced_kinds(task) is None:
+        yield "the runs support no spin-difference term, so the model leaves them out."
 
 
 def _last_resort(stage: ThreeD, task: Task) -> QuantityFit:

@@ -15,10 +15,17 @@ from nrfitcli.algebra.evaluation import Inputs, differentiate
 from nrfitcli.fitting.candidate import OK, POLE, UNDETERMINED, UNPHYSICAL, Candidate
 from nrfitcli.fitting.rational import Design, fit_design
 from nrfitcli.hierarchy.screen import is_physical
-from nrfitcli.hierarchy.task import Task
+from nrfitcli.hierarchy.task import MIN_MASS_RATIOS, Task
 from nrfitcli.model.denominator import Denominator
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.spin_difference import FIXED_SURFACE, KINDS, Term, difference, terms_label
+from nrfitcli.model.spin_difference import (
+    FIXED_SURFACE,
+    KINDS,
+    Term,
+    difference,
+    parse_terms,
+    terms_label,
+)
 from nrfitcli.model.step import Step
 
 _KIND_SETS = ((), ("lin",), ("lin", "quad"), ("lin", "mix"), KINDS)
@@ -38,14 +45,18 @@ class ThreeD:
 
     def rank(self) -> list[Candidate]:
         """Fit and rank every candidate. Physical bounds are left to `screened`."""
-        choices = term_choices(self._task)
-        rule = self._task.options.rule
-        ranked = rule.rank(self.fit(terms) for terms in choices)
+        options, choices = self._task.options, term_choices(self._task)
+        ranked = options.rule.rank(self.fit(terms) for terms in choices)
+        usable = [parse_terms(row.ansatz) for row in ranked if row.status == OK]
+        # What follows is for runs too few, or at too few mass ratios, for the paper's forms.
+        if not options.paper and not any(len(terms) == len(KINDS) for terms in usable):
+            shorter = [terms for terms in _flat_choices(self._task) if terms not in choices]
+            ranked += [self.fit(terms) for terms in shorter]
+            choices += shorter
         inherited = self.base.steps["2d"].covariance is None
-        starved = all(row.status != OK for row in ranked) and not self._task.options.paper
-        if self._surface and (inherited or starved):  # the runs may be too few to refit it
-            ranked = rule.rank([*ranked, *(self.fit(t, fixed_surface=True) for t in choices)])
-        return ranked
+        if self._surface and (inherited or not (usable or options.paper)):
+            ranked += [self.fit(terms, fixed_surface=True) for terms in choices]
+        return options.rule.rank(ranked)
 
     def fit(self, terms: Sequence[Term], *, fixed_surface: bool = False) -> Candidate:
         """Fit one choice of terms."""
@@ -54,8 +65,10 @@ class ThreeD:
         if fixed_surface:
             surface = surface.fixed_at(start)
         names = [name for term in terms for name in term.names]
-        if terms and not len(self._task.subsets["unequal_spin"]):
-            # Real equal spins differ by noise, which a test of the Jacobian's rank would pass.
+        # Nominally equal spins or mass ratios differ by noise, which a test of rank would pass.
+        no_difference = terms and not len(self._task.subsets["unequal_spin"])
+        no_spread = self._rows.n_mass_ratios < MIN_MASS_RATIOS and not self._task.options.paper
+        if no_difference or (no_spread and surface.names):
             return Candidate(label, len(surface.names) + len(names), UNDETERMINED)
         design = surface.with_linear(names, [self._term_columns(term) for term in terms])
         from_2d = np.concatenate([start[: len(surface.names)], np.zeros(len(names))])
@@ -84,12 +97,8 @@ class ThreeD:
 
 
 def term_choices(task: Task) -> list[tuple[Term, ...]]:
-    """Return the choices of terms that are ranked: the paper's sets, and any that is forced.
-
-    A term linear in η would change a known limit by the small body's spin, so there the
-    powers start at 2. The paper's radiated energy has such a term.
-    """
-    lowest = 2 if len(task.quantity.eta_series) > 1 else 1
+    """Return the choices of terms that are ranked: the paper's sets, and any that is forced."""
+    lowest = _lowest_power(task)
     powers = {kind: list(range(lowest, lowest + 3)) for kind in KINDS}
     if task.options.paper:
         powers = {term.kind: [term.power] for term in task.published.terms}
@@ -98,6 +107,22 @@ def term_choices(task: Task) -> list[tuple[Term, ...]]:
         for kinds in dict.fromkeys([*_KIND_SETS, forced_kinds(task) or ()])
         for terms in product(*([Term(kind, power) for power in powers[kind]] for kind in kinds))
     ]
+
+
+def _flat_choices(task: Task) -> list[tuple[Term, ...]]:
+    """Return sets of one-coefficient terms. Such runs cannot rank powers, so each has one."""
+    lowest = _lowest_power(task)
+    terms = {kind: Term(kind, lowest + (kind != "lin"), flat=kind != "quad") for kind in KINDS}
+    kind_sets = dict.fromkeys([*_KIND_SETS, ("quad",), forced_kinds(task) or ()])
+    return [tuple(terms[kind] for kind in kinds) for kinds in kind_sets]
+
+
+def _lowest_power(task: Task) -> int:
+    """A term linear in η would change a known limit by the small body's spin.
+
+    The paper's radiated energy has such a term.
+    """
+    return 2 if len(task.quantity.eta_series) > 1 else 1
 
 
 def forced_kinds(task: Task) -> tuple[str, ...] | None:

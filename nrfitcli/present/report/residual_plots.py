@@ -55,7 +55,9 @@ def extremal_plot(subject: Subject) -> Plot:
         upper, lower = canvas.panels(figure, along, subject.label, "difference")
         binaries = Binaries.broadcast(mass_ratio(ETA_GRID), 1.0, 1.0)
         values = subject.fit.values(binaries)
-        width = half_width(subject.fit, binaries, _LEVEL, confidence=True)
+        width = np.zeros_like(values)
+        if any(subject.fit.has_covariance):
+            width = half_width(subject.fit, binaries, _LEVEL, confidence=True)
         band: dict[str, Any] = {"color": GREY, "alpha": 0.5, "linewidth": 0}
         upper.fill_between(ETA_GRID, values - width, values + width, **band)
         lower.fill_between(ETA_GRID, -width, width, label=f"{_LEVEL:.0%} band", **band)
