@@ -69,10 +69,9 @@ def make_rules(
     """Check the options of `load_catalog`, and return them as one value."""
     if scheme is not None and scheme not in SCHEMES:
         raise InputError(f"weights must be one of {', '.join(SCHEMES)}, not {scheme!r}.")
-    bounds = {
-        quantity.column: BOUNDS.get(quantity.column) or quantity.bounds
-        for quantity in resolve_quantities(quantities)
-    }
+    wanted, carried = resolve_quantities(quantities), resolve_quantities("peak-luminosity")
+    bounds = {each.column: BOUNDS.get(each.column) or each.bounds for each in wanted}
+    powers = {each.column: each.eta_power for each in (*carried, *wanted)}
     ours = {column_key(name): name for name in spellings(Wanted(tuple(bounds)))}
     for name in columns:
         if column_key(name) not in ours:
@@ -82,7 +81,7 @@ def make_rules(
                 "weight, eccentricity, or an error such as final_spin_error."
             )
     renamed = {ours[column_key(name)]: theirs for name, theirs in columns.items()}
-    return Rules(Wanted(tuple(bounds), renamed), cuts, bounds, scheme)
+    return Rules(Wanted(tuple(bounds), renamed), cuts, bounds, scheme, powers)
 
 
 def gather(sources: Sequence[Location], rules: Rules, progress: Progress = no_progress) -> Catalog:

@@ -38,6 +38,8 @@ class Rules:
     bounds: Mapping[str, tuple[float, float]]
     """The possible range of each value column that a run must have."""
     scheme: str | None
+    eta_powers: Mapping[str, int]
+    """The scaling of the quantity that each value column holds."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,10 @@ class Selection:
 def select(opened: Opened, rules: Rules, register: Register) -> Selection:
     """Return the runs of a source that pass the cuts and have not been seen before."""
     name, records = opened.name, opened.reading.records
-    weightings = {c: choose_weighting(records, c, rules.scheme) for c in rules.wanted.all_columns}
+    weightings = {
+        c: choose_weighting(records, c, rules.scheme, rules.eta_powers.get(c, 0))
+        for c in rules.wanted.all_columns
+    }
     needed = list(dict.fromkeys(weightings[column] for column in rules.wanted.columns))
     explain_weightings(name, records, needed, rules.scheme)
     bounds = {column: BOUNDS[column] for column in ("q", "chi1", "chi2")} | dict(rules.bounds)

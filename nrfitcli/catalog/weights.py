@@ -33,6 +33,8 @@ class Weighting:
     scheme: str
     """One of `SCHEMES`, or `ERRORS`."""
     column: str = ""
+    eta_power: int = 0
+    """Errors are of the value, but weights are of what is fitted: the value over η to this."""
 
     def of(self, run: Record) -> float:
         """Return the weight of a run, or NaN if its cell is blank."""
@@ -45,17 +47,20 @@ class Weighting:
         stated = run.weighting[self.column]
         if self.scheme != ERRORS:
             return stated
-        return 1 / stated**2 if 1e-150 < stated < 1e150 else math.nan
+        scale = (run.q / (1 + run.q) ** 2) ** self.eta_power
+        return scale**2 / stated**2 if 1e-150 < stated < 1e150 else math.nan
 
 
-def choose_weighting(records: Sequence[Record], column: str, scheme: str | None) -> Weighting:
+def choose_weighting(
+    records: Sequence[Record], column: str, scheme: str | None, eta_power: int
+) -> Weighting:
     """Return the weighting of `column` in one source, under the user's scheme if any."""
     if scheme in ("paper", "uniform"):
         return Weighting(scheme)
     options = (("column", f"{column}_weight"), (ERRORS, f"{column}_error"), ("column", "weight"))
     for kind, name in options:
         if any(not math.isnan(run.weighting.get(name, math.nan)) for run in records):
-            return Weighting(kind, name)
+            return Weighting(kind, name, eta_power)
     return Weighting("paper" if any(run.code for run in records) else "uniform")
 
 

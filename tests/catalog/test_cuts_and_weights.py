@@ -174,3 +174,10 @@ def test_within_a_file_only_an_exact_repeat_is_a_duplicate(load, notices):
     catalog = load(table(rows=(*ROWS, ROWS[0], rerun)))
     assert runs_of(catalog).ids.tolist() == ["a", "b", "b", "c"]
     assert "rows that differ share an id (b)" in notices.text
+
+
+def test_errors_of_a_scaled_quantity_weigh_what_is_fitted(load):
+    rows = "".join(f"{q},0,0,{eta**2},{0.01 * eta**2}\n" for q, eta in ((1, 0.25), (4, 0.16)))
+    header = "q,chi1,chi2,peak_luminosity,peak_luminosity_error\n"
+    catalog = load(header + rows, quantities=["peak-luminosity"])
+    assert list(catalog.to_frame().weight) == pytest.approx([1e4, 1e4])
