@@ -22,6 +22,7 @@ BY_RUNS, BY_SOURCES, BY_IDS = "runs", "sources", "ids"
 _EARLY_RUNS = {
     "SXS": re.compile(r"SXS:BBH:0([012]\d\d|30[0-5])"),
     "RIT": re.compile(r"RIT:BBH:0(0\d\d|1[01]\d|12[0-6])"),
+    "RIT of 2014": re.compile(r"RIT:BBH:00([012]\d|3[0-7])"),
     "GaTech": re.compile(r"GT\d{4}"),
     "BAM": re.compile(r"BAM:\d\d"),
     "BAM at q = 18": re.compile(r"BAM:(2[89]|3[012])"),

@@ -14,8 +14,9 @@ from nrfitcli._cores import available_cores
 from nrfitcli._types import Array, Progress, no_progress
 from nrfitcli.assess.folds import Fold
 from nrfitcli.assess.held_out import LEVEL, HeldOut, Predictions
+from nrfitcli.assess.overlap import overlap
 from nrfitcli.assess.published import published_part
-from nrfitcli.errors import LOGGER, NrfitError, NrfitWarning, notice
+from nrfitcli.errors import LOGGER, NrfitError, NrfitWarning, notice, warn
 from nrfitcli.hierarchy.pipeline import run_all, with_runs
 from nrfitcli.model import uib2016
 from nrfitcli.model.fit import Fit
@@ -78,6 +79,19 @@ def validate(
         raise type(error)(f"Without {folds[0].label}, the runs cannot be fitted. {error}")
     held_out = {name: _gather(start, name, attempts) for name in start.fits if name in fitted}
     return Validation(folds, attempts, held_out, start.synthetic)
+
+
+def warn_of_seen_runs(start: Fit, model: Fit) -> None:
+    """Warn if `model`, whose first steps `start` keeps, was calibrated to the runs under test."""
+    for name, part in start.fits.items():
+        sample = start.require_runs().sample(part.quantity)
+        seen = overlap(model, name, sample, start.provenance["sources"]).n_runs
+        if seen != 0:
+            warn(
+                f"{model.name} was calibrated to {'an unknown number' if seen is None else seen} "
+                "of these runs, and every fold keeps its first steps. So those runs are not "
+                "wholly held out, and the errors may look too small."
+            )
 
 
 def _attempt(start: Fit, fold: Fold) -> Attempt:

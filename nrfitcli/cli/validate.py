@@ -12,7 +12,7 @@ from nrfitcli.cli.fit_options import fit_options
 from nrfitcli.cli.options import format_option, output_option, quantity_option, seed_option
 from nrfitcli.cli.stepping import begin_fit
 from nrfitcli.errors import FitError, InputError
-from nrfitcli.files.output import write_json
+from nrfitcli.files.output import STANDARD_STREAM, write_json
 
 
 @click.command("validate")
@@ -68,14 +68,19 @@ def command(
       nrfit validate -c sxs --hold-out 'q>4'
     """
     from nrfitcli.assess.folds import held_out, k_folds
-    from nrfitcli.assess.validate import validate
+    from nrfitcli.assess.validate import validate, warn_of_seen_runs
+    from nrfitcli.model.builtin import load_fit
     from nrfitcli.present.console import progress_bar, show
     from nrfitcli.present.validate import show_validation, validation_json
 
     source = click.get_current_context().get_parameter_source
     if regions and source("n_folds") != ParameterSource.DEFAULT:
         raise InputError("--hold-out takes the place of --folds. Give only one of them.")
+    if options["start_from"] == STANDARD_STREAM:
+        raise InputError("validate reads --start-from twice, so give it a file or a name, not -.")
     start = begin_fit(catalog, quantities, options)
+    if options["start_from"]:
+        warn_of_seen_runs(start, load_fit(options["start_from"]))
     runs = start.require_runs()
     folds = [held_out(runs, ",".join(regions))] if regions else k_folds(runs, n_folds, seed)
     with progress_bar() as progress:

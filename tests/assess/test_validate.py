@@ -129,3 +129,9 @@ def test_automatic_selection_beats_the_published_fit_on_unseen_sxs_runs(sxs, see
         held = result.held_out[quantity.name]
         assert len(held.sample) == 602
         assert held.errors(REFIT).rms < held.errors("uib2016").rms
+
+
+def test_a_starting_model_that_saw_the_runs_is_admitted(nrfit):
+    nrfit("fit", "--ansatz", "paper")
+    result = nrfit("validate", "--start-from", "fit.json", "--ansatz", "paper", "--folds", 2)
+    assert "fit.json was calibrated to 427 of these runs" in result.stderr

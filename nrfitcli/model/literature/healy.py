@@ -79,9 +79,8 @@ def _assemble(name: str, citation: str, coverage: Coverage, edition: int) -> Pub
         1 - _expansion("K") - (1 + ETA * (specific_energy + 11)) * DELTA**6,
         {f"K{index}": term.mass[edition] for index, term in _TERMS.items()},
     )
-    return PublishedFit(
-        name, citation, coverage, (spin, energy), drew_on=("SXS", "RIT"), implicit=spin.numeric
-    )
+    drew_on = ("SXS", "RIT" if edition else "RIT of 2014")
+    return PublishedFit(name, citation, coverage, (spin, energy), drew_on, implicit=spin.numeric)
 
 
 def _expansion(letter: str) -> Expr:
