@@ -1,6 +1,7 @@
 """How the library speaks to its caller: errors, warnings and notices."""
 
 import logging
+import sys
 import warnings
 
 LOGGER = logging.getLogger("nrfitcli")
@@ -28,5 +29,8 @@ def notice(message: str) -> None:
 
 
 def warn(message: str) -> None:
-    """Give a reason to doubt the result, as an `NrfitWarning`."""
-    warnings.warn(message, NrfitWarning, stacklevel=3)
+    """Give a reason to doubt the result, as an `NrfitWarning` at the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("nrfitcli."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, NrfitWarning, stacklevel=level)

@@ -6,6 +6,7 @@ The "refit" rows of the paper's comparison tables. The limit stays as it was fit
 from __future__ import annotations
 
 from nrfitcli.algebra.evaluation import Inputs
+from nrfitcli.errors import FitError
 from nrfitcli.fitting.candidate import POLE, UNPHYSICAL
 from nrfitcli.fitting.formula import refit_formula
 from nrfitcli.hierarchy import record
@@ -23,9 +24,14 @@ def refit_jointly(fit: QuantityFit, task: Task) -> list[Step]:
     rows, start = task.everything, {name: fit.coefficients[name] for name in fit.calibrated_names}
     fixed: Inputs = {**rows.inputs, **fit.coefficients}
     candidate = refit_formula(LABEL, fit.fitted, start, fixed, rows.y, rows.weights)
+    if candidate.covariance is None:
+        raise FitError(
+            f"{fit.quantity.label}: the runs do not determine all the coefficients at once "
+            f"({candidate.status}). Leave out --joint, or force simpler 1D ansätze."
+        )
     refitted = fit.with_step("joint", Step(LABEL, "", candidate.coefficients))
     if not poles(refitted).passed:
         candidate = candidate.rejected(POLE)
     elif not is_physical(refitted):
         candidate = candidate.rejected(UNPHYSICAL)
-    return [record.forced("joint", LABEL, [candidate], rows, task)]
+    return [record.forced("joint", LABEL, task.options.rule.rank([candidate]), rows, task)]

@@ -11,8 +11,8 @@ from nrfitcli.errors import notice, warn
 from nrfitcli.physics.binary import M1, M2, Binaries
 from nrfitcli.physics.quantity import Quantity
 
-_ALIGNED = 1e-12
-"""Smaller in-plane components are rounding, such as the sine of a tilt of π."""
+_ALIGNED = 1e-5
+"""Smaller in-plane components are rounding, such as the sine of a tilt of 3.14159."""
 
 
 class InPlaneSpins(NamedTuple):

@@ -79,4 +79,10 @@ def test_impossible_binaries_are_refused(arguments, message):
 def test_leaving_the_calibration_range_warns_once():
     with pytest.warns(NrfitWarning, match="q up to 18") as caught:
         load_model().predict([1, 1 / 30, 50], 0, 0)
-    assert len(caught) == 1
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_tilt_rounded_near_pi_keeps_the_sign_of_the_final_spin():
+    tilt = 3.14159
+    remnant = load_model().predict(10, 0.9 * np.cos(tilt), 0, in_plane1=(0.9 * np.sin(tilt), 0))
+    assert remnant.final_spin == pytest.approx(-0.4328, abs=1e-4)
