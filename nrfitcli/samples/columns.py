@@ -9,6 +9,7 @@ from typing import TypeAlias
 from nrfitcli.catalog.readers import columns as catalog
 from nrfitcli.catalog.readers.metadata import REFERENCE_NOTE
 from nrfitcli.catalog.readers.sheet import Sheet
+from nrfitcli.catalog.readers.spins import SPELLINGS, refuse_magnitude, unit_notes
 from nrfitcli.catalog.record import Wanted
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import column_key, quoted
@@ -20,13 +21,12 @@ SOURCE = "_source"
 
 _OF_CATALOGS = catalog.spellings(Wanted(()))
 _SPELLINGS: dict[str, tuple[str, ...]] = {
-    **{n: s for n, s in _OF_CATALOGS.items() if n.startswith(("q", "eta", "m1", "m2", "chi"))},
-    "total_mass": _OF_CATALOGS["total_mass"],
+    **{name: _OF_CATALOGS[name] for name in ("q", "eta", "m1", "m2", "total_mass", "chi_p")},
     "mass_ratio": ("massratio",),
     "chirp_mass": ("chirpmass", "mchirp mc"),
-    **{f"chi{i}_perp": (*_OF_CATALOGS[f"chi{i}_perp"], f"chi{i}inplane") for i in "12"},
-    **{name + i: (name + i,) for name in ("a", "tilt", "cos_tilt") for i in "12"},
+    **SPELLINGS,
     "phi12": ("phi12",),
+    **{f"phi{i}": (f"phi{i}", f"spin{i}azimuthal") for i in "12"},
 }
 _SPELLINGS |= {
     name + SOURCE: tuple(" ".join(key + SOURCE for key in r.split()) for r in _SPELLINGS[name])
@@ -54,7 +54,7 @@ class Layout:
     """What gives m1 + m2, by the suffix of the outputs in those units."""
     spins: tuple[Group, Group]
     azimuth: Group
-    """``phi12``, if the spins need it and the table has it."""
+    """``phi12``, or ``phi1`` and ``phi2``, if the spins need them and the table has them."""
 
     @property
     def used(self) -> Group:
@@ -74,7 +74,8 @@ def find_layout(name: str, columns: Sequence[str], renamed: Mapping[str, str]) -
     ratio, totals = _masses(finder)
     spins = _spin(finder, "1"), _spin(finder, "2")
     without_direction = any(n.endswith(("_perp", "tilt1", "tilt2")) for s in spins for n in s)
-    layout = Layout(ratio, totals, spins, finder.first(["phi12"]) if without_direction else {})
+    azimuth = finder.first(["phi12", "phi1 phi2"]) if without_direction else {}
+    layout = Layout(ratio, totals, spins, azimuth)
     if unused := [ours for ours in renamed if ours not in layout.used]:
         raise InputError(
             f"--column {unused[0]}={renamed[unused[0]]} would have no effect: other columns "
@@ -130,6 +131,9 @@ def _spin(finder: _Finder, body: str) -> Group:
     chi = f"chi{body}"
     if not spin:
         raise finder.sheet.lacks(f"{chi} (or spin_{body}z, or a_{body} and tilt_{body})", chi)
+    if list(spin) == [chi] and chi not in finder.named:
+        tilt_key = finder.key(f"tilt{body}") or finder.key(f"cos_tilt{body}")
+        refuse_magnitude(finder.sheet, body, finder.key(chi), tilt_key)
     if chi in spin and chi not in finder.named and finder.sheet.columns[spin[chi]] == f"a_{body}":
         raise InputError(
             f"{finder.sheet.name} has the magnitude a_{body}, but no tilt_{body}. If it is the "
@@ -155,7 +159,11 @@ def _describe(layout: Layout, finder: _Finder) -> None:
         notice(f"{keys} are in the units of {spelled(group)}.")
     if any(finder.key(name).startswith(("reference", "relaxed")) for name in layout.used):
         notice(f"{finder.sheet.name}: {REFERENCE_NOTE}")
-    if sum(map(len, layout.spins)) == 2 and (hint := finder.first(["chi_p", "tilt1", "tilt2"])):
+    aligned = (finder.sheet.columns[i] for n, i in layout.used.items() if n in ("chi1", "chi2"))
+    for note in unit_notes(aligned):
+        notice(f"{finder.sheet.name}: {note}")
+    of_precession = ("chi_p", "tilt1", "tilt2", "cos_tilt1", "cos_tilt2")
+    if sum(map(len, layout.spins)) == 2 and (hint := finder.first(of_precession)):
         warn(
             f"The spins are taken as aligned, although there is a column {spelled(hint)}. "
             "Precession needs the components of both spins, or their magnitudes and angles."

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nrfitcli._types import Array, Mask
+from nrfitcli.catalog.readers.spins import MAX_TILT
 from nrfitcli.model.precession import InPlaneSpins
 from nrfitcli.model.validation import MAX_SPIN, describe_invalid, invalid_rows
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, Binaries, mass_ratio
@@ -39,8 +40,8 @@ _RANGES = {
         1 + _ROUNDING,
         "m2/m1, above 0 and at most 1. If it is m1/m2, pass --column q=mass_ratio",
     ),
-    "phi12": _Range(-6.29, 6.29, "an angle in radians, from -2π to 2π"),
-    **{f"tilt{i}": _Range(0.0, 3.142, "an angle in radians, from 0 to π") for i in "12"},
+    **{f"phi{i}": _Range(-6.29, 6.29, "an angle in radians, from -2π to 2π") for i in (1, 2, 12)},
+    **{f"tilt{i}": _Range(0.0, MAX_TILT, "an angle in radians, from 0 to π") for i in "12"},
     **{name: _MAGNITUDE for i in "12" for name in (f"a{i}", f"chi{i}_perp")},
     **{n: _SIGNED for i in "12" for n in (f"chi{i}", f"chi{i}x", f"chi{i}y", f"cos_tilt{i}")},
 }
@@ -78,7 +79,8 @@ def convert(layout: Layout, numbers: Mapping[int, Array]) -> Converted:
     q = _ratio(ratio)
     spins = [_spin(values(group), body) for group, body in zip(layout.spins, "12", strict=True)]
     binaries = Binaries(q, spins[0].z, spins[1].z)
-    phi12 = values(layout.azimuth).get("phi12")
+    azimuth = values(layout.azimuth)
+    phi12 = azimuth["phi2"] - azimuth["phi1"] if "phi1" in azimuth else azimuth.get("phi12")
     precessing = sum(map(len, layout.spins)) > 2
     in_plane = _in_plane(spins[0], spins[1], phi12) if precessing else None
     faults = [*_out_of_range(layout.used, numbers), *_contradictions(ratio, spins, phi12)]
@@ -157,7 +159,11 @@ def _contradictions(
         one, two = (np.hypot(spin.x, spin.y) > _ROUNDING for spin in spins)
         yield Fault(
             one & two,
-            _always("both spins are tilted, so the angle between them is needed: add phi_12"),
+            _always(
+                "both spins are tilted, so the angle between them is needed: add phi_12, or name "
+                "it with --column phi12=NAME. If the samples lack it, as GWTC-1's do, save them "
+                "as CSV with a phi_12 drawn uniformly from 0 to 2π"
+            ),
         )
 
 

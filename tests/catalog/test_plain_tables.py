@@ -70,6 +70,9 @@ def test_every_way_of_saving_gives_the_clean_result(load, form):
         "nu,chi1z,chi2z,af,Mf\n0.16,0.5,-0.3,0.7,0.97",
         "m1,m2,chi1,chi2,af,final_mass\n10,40,-0.3,0.5,0.7,48.5",
         "q,M,chi1,chi2,af,Mf\n4,50,0.5,-0.3,0.7,48.5",
+        "q,a1,a2,theta1,theta2,af,Erad\n4,0.5,0.3,0,3.141592653589793,0.7,0.03",
+        "q,spin1,spin2,costilt1,cos_theta_2,af,Erad\n4,0.5,0.3,1,-1,0.7,0.03",
+        "q,a1,a2,theta_jn,cos_theta_jn,af,Erad\n4,0.5,-0.3,1,0.54,0.7,0.03",
         "q,chi1,chi1z,chi2,af,Erad\n4,0.9,0.5,-0.3,0.7,0.03",
         "# eta chi1 chi2 Erad chif weight  tag code\n0.16 0.5 -0.3 0.03 0.7 1. run_1 BAM",
     ],
@@ -134,7 +137,12 @@ def test_an_impossible_value_leaves_the_run_out_with_a_warning(load, row, said):
         (CLEAN.replace("final_spin", "spin"), "no column final_spin.*--column final_spin=NAME"),
         ("q,chi1,chi2,af,chif,Erad\n1,0,0,0.6,0.7,0.04", "both 'af' and 'chif'"),
         ("q,Q,chi1,chi2,af,Erad\n1,2,0,0,0.6,0.04", "two columns of one name"),
-        ("q,a_1,tilt_1,a_2,af,Erad\n1,0.5,3,0,0.6,0.04", "magnitudes and tilts"),
+        ("q,a1,tilt1,a2,af,Erad\n1,0.5,180,0,0.6,0.04", "line 2, column tilt1.*radians"),
+        ("q,a1,tilt1,a2,af,Erad\n1,-0.5,0,0,0.6,0.04", "cannot be the magnitude"),
+        ("q,a1,a2,angle_2,af,Erad\n1,0,0.5,1,0.6,0.04", "'angle_2'.*--column tilt2=NAME"),
+        ("q,chi1,chi2,theta1,af,Erad\n1,0.5,0,1,0.6,0.04", "a1=chi1.*--column chi1=chi1"),
+        ("heavy,light,chi1,chi2,af,Erad\n2,1,0,0,0.6,0.04", "--column m1=NAME --column m2=NAME"),
+        ("q,s,chi2,af,Erad\n2,0,0,0.6,0.04", "chi1=NAME if it is the component along"),
         ('// note\n{"q": 1}', "before its JSON"),
         ('{"format": "nrfit"}', "a fit file, not a catalog"),
     ],
@@ -183,3 +191,25 @@ def test_a_spreadsheet_error_in_the_first_cell_does_not_hide_the_row(load):
     header = "q,chi1,chi2,final_spin,radiated_energy\n"
     with pytest.raises(InputError, match=r"line 3.*#DIV/0!"):
         load(header + "2,0,0,0.62,0.039\n#DIV/0!,0,0,0.54,0.029\n")
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "columns"),
+    [
+        ("a1,theta1", "0.5,0.6435", {}),
+        ("spin1,costheta1", "0.5,0.8", {}),
+        ("chi1z,tilt1", "0.4,0.6435", {}),
+        ("chi1,lean", "0.5,0.6435", {"a1": "chi1", "tilt1": "lean"}),
+    ],
+)
+def test_a_tilted_spin_is_cut_as_precessing(load, names, cells, columns):
+    text = f"id,q,{names},chi2,af,Erad\ntilted,2,{cells},0,0.7,0.04\nstill,2,0,,0,0.62,0.04"
+    (run,) = load(text, columns=columns).dropped
+    assert (run.id, run.reason, run.detail) == ("tilted", "precessing", "line 2, in-plane spin 0.3")
+
+
+def test_spins_named_like_angular_momenta_get_a_notice(load, notices):
+    load(CLEAN)
+    assert "dimensionless" not in notices.text
+    load(CLEAN.replace("chi1,chi2", "S1z,S2z"))
+    assert "S1z and S2z are taken as dimensionless" in notices.text

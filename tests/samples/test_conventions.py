@@ -59,6 +59,26 @@ def test_equivalent_columns_agree(evaluate, posterior, names):
     assert_allclose(result[OUTPUTS], evaluate(posterior)[OUTPUTS], rtol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("a_# tilt_#", "a# theta#"),
+        ("a_# tilt_#", "spin#_a spin#_polar"),
+        ("a_# cos_tilt_#", "spin# costilt#"),
+        ("a_# cos_tilt_#", "a# costheta#"),
+    ],
+)
+def test_other_codes_names_for_magnitudes_and_angles_agree(evaluate, posterior, ours, theirs):
+    names = {
+        old.replace("#", body): new.replace("#", body)
+        for old, new in zip(ours.split(), theirs.split(), strict=True)
+        for body in "12"
+    }
+    table = with_derived_columns(posterior)[["mass_1", "mass_2", *names]].rename(columns=names)
+    result = evaluate(table.assign(phi1=-0.4, phi2=posterior.phi_12 - 0.4))
+    assert_allclose(result[OUTPUTS], evaluate(posterior)[OUTPUTS], rtol=1e-10)
+
+
 def test_each_frame_gets_its_own_masses(evaluate, posterior):
     everything = with_derived_columns(posterior)
     both = evaluate(everything, "--interval", 0.9)
@@ -76,6 +96,8 @@ def test_each_frame_gets_its_own_masses(evaluate, posterior):
         ("q,chi1,chi2\n0.25,-0.1,0.8", ""),
         ("Q,A1z,χ₂\n4,0.8,-0.1", ""),
         ("nu,a1,a2\n0.16,0.8,-0.1", ""),
+        ("q,a1,a2,theta_jn\n4,0.8,-0.1,1", ""),
+        ("q,a1,a2,angle1\n4,0.8,-0.1,1", "--column chi1=a1"),
         ("mass_ratio,chi_1,chi_2\n0.25,0.8,-0.1", ""),
         ("m1,m2,q,chi1,chi2\n0.8,0.2,0.25,0.8,-0.1", ""),
         ("q,initial_chi1,reference_chi1,reference_chi2\n4,0,0.8,-0.1", ""),
@@ -122,6 +144,7 @@ def test_eta_rounded_above_a_quarter_is_equal_mass(evaluate):
             "taken as aligned, although there is a column chi_p",
             True,
         ),
+        ("q,S1z,S2z\n2,0,0", "taken as dimensionless", True),
         ("q,chi1,chi2\n2,0,0\n,,\n3,0,0", "rows without any value", True),
         ("id,q,chi1,chi2\na,2,0,0\n#2,3,0,0", "rows that start with #", True),
         ("id,q,chi1,chi2\na,2,0,0\n# the end", "rows that start with #", False),
@@ -136,6 +159,8 @@ def test_what_could_surprise_is_said(evaluate, table, words, said):
     [
         ("q,chi1,x\n1,0,0", "", "no column chi2"),
         ("mass_1,chi1,chi2\n1,0,0", "", "no column q"),
+        ("q,spin1,spin2,tilt1_deg\n1,0.5,0.5,30", "", "'spin1' may be a magnitude"),
+        ("q,chi1,chi2,costheta2\n1,0.5,0.5,0", "", "--column a2=chi2"),
         ("q,a1z,s1z,chi2\n1,0,0,0", "", "both 'a1z' and 's1z' could be chi1"),
         ("q,Q,chi1,chi2\n1,2,0,0", "", "two columns of one name"),
         ("mass_ratio,a_1,a_2\n1,0.5,0.5", "", "magnitude a_1, but no tilt_1"),
@@ -149,7 +174,7 @@ def test_what_could_surprise_is_said(evaluate, table, words, said):
         ("eta,chi1,chi2\n0.3,0,0", "", "at most 0.25"),
         ("q,chi1,chi2\n1,0,0", "--column chi1=s", "no column 's'"),
         ("q,chi1,chi2\n1,0,0", "--column colour=q", "not colour"),
-        ("q,chi1,chi2,t\n1,0,0,0", "--column tilt1=t", "would have no effect"),
+        ("q,chi1z,chi2,t\n1,0,0,0", "--column tilt1=t", "would have no effect"),
     ],
 )
 def test_ambiguous_or_impossible_columns_are_refused(refusal, table, flags, message):

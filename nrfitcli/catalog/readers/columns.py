@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from nrfitcli.catalog.readers import spins
 from nrfitcli.catalog.readers.metadata import REFERENCE_NOTE
 from nrfitcli.catalog.readers.sheet import Sheet
 from nrfitcli.catalog.record import Wanted
@@ -18,22 +19,9 @@ _SPELLINGS: dict[str, tuple[str, ...]] = {
     "code": ("code", "nrcode", "catalog"),
     "q": ("q", "m1/m2", "massratio"),
     "eta": ("eta", "nu symmetricmassratio"),
-    **{f"m{i}": (f"m{i}", f"mass{i}") for i in "12"},
+    **{f"m{i}": (f"m{i}", f"mass{i}", f"m{i}detectorframemsun") for i in "12"},
     "total_mass": ("totalmass", "mtot mtotal m"),
-    **{
-        f"chi{i}": (
-            f"chi{i}z",
-            f"a{i}z s{i}z spin{i}z dimensionlessspin{i}z",
-            f"chi{i}",
-            f"a{i} spin{i}",
-        )
-        for i in "12"
-    },
-    **{
-        f"chi{i}{part}": (f"chi{i}{part}", f"a{i}{part} s{i}{part} spin{i}{part}")
-        for i in "12"
-        for part in ("x", "y", "_perp")
-    },
+    **spins.SPELLINGS,
     "chi_p": ("chip",),
     "eccentricity": ("eccentricity", "ecc"),
     "deprecated": ("deprecated",),
@@ -99,10 +87,16 @@ def find_columns(sheet: Sheet, wanted: Wanted) -> Columns:
         if any(choice & set(renamed) for choice in choices):
             unused = {name for choice in choices if not choice & set(renamed) for name in choice}
             keys = {n: key for n, key in keys.items() if n not in unused - {"m1", "m2"}}
+    for body in "12":
+        unused = _unused_spin_columns(sheet, body, keys, renamed)
+        keys = {name: key for name, key in keys.items() if name not in unused}
     spelled = {name: only_spelling(sheet, key) for name, key in keys.items()}
     _require_columns(sheet, wanted, keys)
-    at_reference = any(keys[name].startswith(_EPOCHS[:2]) for name in ("chi1", "chi2"))
-    return Columns(keys, spelled, list(renamed), [REFERENCE_NOTE] if at_reference else [])
+    aligned = [name for name in ("chi1", "chi2") if name in keys]
+    notes = spins.unit_notes(spelled[name] for name in aligned)
+    if any(keys[name].startswith(_EPOCHS[:2]) for name in aligned):
+        notes.append(REFERENCE_NOTE)
+    return Columns(keys, spelled, list(renamed), notes)
 
 
 def best_key(sheet: Sheet, available: frozenset[str], name: str, ranks: Sequence[str]) -> str:
@@ -132,8 +126,23 @@ def only_spelling(sheet: Sheet, key: str) -> str:
     return first
 
 
+def _unused_spin_columns(
+    sheet: Sheet, body: str, keys: Mapping[str, str], renamed: Mapping[str, str]
+) -> set[str]:
+    """Choose between a body's aligned spin and its magnitude, and between two forms of tilt."""
+    chi, size, angles = f"chi{body}", f"a{body}", (f"tilt{body}", f"cos_tilt{body}")
+    tilt = next((name for given in (renamed, keys) for name in angles if name in given), "")
+    unused = set(angles) - {tilt}
+    if tilt and size in keys and chi not in renamed:
+        return unused | {chi}
+    has_components = any(chi + part in keys for part in ("x", "y", "_perp"))
+    if chi in keys and chi not in renamed and not has_components:
+        spins.refuse_magnitude(sheet, body, keys[chi], keys.get(tilt, ""))
+    return unused | {size}
+
+
 def _require_columns(sheet: Sheet, wanted: Wanted, keys: Mapping[str, str]) -> None:
-    found = set(keys)
+    found = set(keys) | {f"chi{body}" for body in "12" if f"a{body}" in keys}
     if "eta" in found or {"m1", "m2"} <= found:
         found.add("q")
     if "final_mass" in found:
@@ -141,11 +150,6 @@ def _require_columns(sheet: Sheet, wanted: Wanted, keys: Mapping[str, str]) -> N
     for name in ("q", "chi1", "chi2", *wanted.columns):
         if name not in found:
             raise _absent(sheet, wanted, name, found)
-    if "tilt1" in sheet.keys and keys["chi1"] == "a1":
-        raise InputError(
-            f"{sheet.name} gives spins as magnitudes and tilts. "
-            "Add columns chi1x, chi1y, chi1z and the same for body 2."
-        )
 
 
 def _absent(sheet: Sheet, wanted: Wanted, name: str, found: set[str]) -> InputError:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from nrfitcli.catalog.readers import physical
 from nrfitcli.catalog.readers.columns import Columns, find_columns
 from nrfitcli.catalog.readers.sheet import Entry, Sheet
+from nrfitcli.catalog.readers.spins import MAX_TILT
 from nrfitcli.catalog.record import IMPOSSIBLE, KNOWN_CODES, Reading, Record, Wanted
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import is_number, quoted
@@ -21,6 +22,16 @@ _NOT_NUMBERS = ("id", "code", "eccentricity", "deprecated")
 _CODES = {code.lower(): code for code in KNOWN_CODES}
 _ETA_ROUNDING = 1e-6
 _ALIAS_KEY = "gttag"
+_POLAR_NAMES = [(f"a{i}", f"tilt{i}", f"cos_tilt{i}", f"chi{i}", f"chi{i}_perp") for i in "12"]
+_POLAR_RANGES = {
+    name + body: limits
+    for name, limits in {
+        "a": (0.0, math.inf, "cannot be the magnitude of a spin, which a tilt goes with."),
+        "tilt": (0.0, MAX_TILT, "cannot be a tilt. Give it in radians, from 0 to π."),
+        "cos_tilt": (-1.0, 1.0, "cannot be the cosine of a tilt."),
+    }.items()
+    for body in "12"
+}
 
 
 def read(sheet: Sheet, wanted: Wanted) -> Reading:
@@ -104,6 +115,9 @@ def _complaint(column: str, value: float) -> str:
         return "cannot be a weight. Give a finite number, or 0 to leave the run out."
     if column.endswith("_error") and (value < 1e-100 or value > 1e100):
         return "cannot be a one-sigma error. Give a positive, finite number."
+    if column in _POLAR_RANGES:
+        low, high, complaint = _POLAR_RANGES[column]
+        return complaint if value < low or value > high else ""
     return ""
 
 
@@ -123,6 +137,7 @@ def _record(
     name = entry.text(keys.get("id")) or entry.label
     code = entry.text(keys.get("code"))
     code = _CODES.get(code.lower(), code)
+    _add_spin_components(numbers)
     _add_radiated_energy(numbers)
     numbers["peak_luminosity"] = numbers.get("peak_luminosity") or math.nan
     eccentricity, eccentricity_text = math.nan, ""
@@ -147,6 +162,18 @@ def _record(
         flaw=IMPOSSIBLE if impossible else "",
         flaw_detail=impossible,
     )
+
+
+def _add_spin_components(numbers: dict[str, float]) -> None:
+    """Resolve each spin that has a tilt, given its magnitude or else its aligned component."""
+    for size, tilt, cosine, chi, in_plane in _POLAR_NAMES:
+        if tilt not in numbers and cosine not in numbers:
+            continue
+        angle = numbers[tilt] if tilt in numbers else math.acos(numbers[cosine])
+        if size in numbers:
+            # A spin of zero has no direction, so its tilt may be blank.
+            numbers[chi] = numbers[size] and numbers[size] * math.cos(angle)
+        numbers.setdefault(in_plane, abs(numbers[chi] * math.tan(angle)))
 
 
 def _add_radiated_energy(numbers: dict[str, float]) -> None:

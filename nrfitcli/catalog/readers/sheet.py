@@ -26,6 +26,14 @@ _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 _ASSIGNMENT = re.compile(r"^[ \t]*([A-Za-z][\w-]{0,99})[ \t]*=(.*)$", re.MULTILINE)
 _LATE_JSON = re.compile(r'\s*+((?://|#|```).*+)\s*+(\{\s*+"|\[\s*+\{)')
 _AXES = "xyz"
+_OTHER_WAYS = {
+    "q": ", or the masses with --column m1=NAME --column m2=NAME",
+    **{
+        f"chi{i}": " if it is the component along the orbital angular momentum; "
+        f"for a magnitude, pass --column a{i}=NAME --column tilt{i}=NAME"
+        for i in "12"
+    },
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +112,7 @@ class Sheet:
         listed = ", ".join(columns[:15]) + (", ..." if len(columns) > 15 else "")
         return InputError(
             f"{self.name} has no column {what}. Its columns are {listed}. "
-            f"Name it with --column {ours}=NAME{alternative}."
+            f"Name it with --column {ours}=NAME{_OTHER_WAYS.get(ours, alternative)}."
         )
 
 
