@@ -102,6 +102,8 @@ def test_a_flag_has_one_help_text_everywhere():
     ("typed", "offered"),
     [
         ("nrfit fit-", "fit-3d"),
+        ("nrfit evaluate --model nrf", "nrfit2026"),
+        ("nrfit fit --quantity p", "peak-luminosity"),
         ("nrfit fit --crit", "--criterion"),
         ("nrfit export --to ", "latex"),
     ],

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.shell_completion import CompletionItem
 
-from nrfitcli.cli.options import Number, column_option, stack
+from nrfitcli.cli.options import FILE, Number, column_option, stack
 
 if TYPE_CHECKING:
     from nrfitcli.catalog.table import Catalog
@@ -70,6 +70,7 @@ _OPTIONS = stack(
         "--catalog",
         "sources",
         multiple=True,
+        type=FILE,
         metavar="NAME|PATH",
         shell_complete=_complete_source,
         help="A file, a folder of metadata, - or a name from `nrfit catalog list`. Repeats.  "

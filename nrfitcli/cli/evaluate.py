@@ -87,7 +87,7 @@ _file_options = stack(
     otherwise="by the suffix of -o, which may be .parquet with --input; else table, or csv with "
     "--input",
 )
-@output_option()
+@output_option(may_replace=("input",))
 def command(**flags: Any) -> None:
     """Predict the remnant of one binary, or of a file of them.
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import click
 
 from nrfitcli.cli.options import model_argument, output_option, quantity_option
+from nrfitcli.errors import notice
+from nrfitcli.files.output import STANDARD_STREAM
 
 
 @click.command("export")
@@ -32,4 +34,7 @@ def command(model: str, language: str, quantities: tuple[str, ...], output: str)
     from nrfitcli.model.builtin import load_predictor
     from nrfitcli.present.export.languages import export
 
-    export(load_predictor(model).narrowed(quantities), language, output)
+    predictor = load_predictor(model).narrowed(quantities)
+    export(predictor, language, output)
+    if output != STANDARD_STREAM:
+        notice(f"Wrote the model {predictor.name} to {output}.")

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
-from nrfitcli.cli.fit_options import DEFAULT_FIT, fit_options
-from nrfitcli.cli.options import output_option, quantity_option
+from nrfitcli.cli.fit_options import axis_option, fit_options, fit_output_option
+from nrfitcli.cli.options import quantity_option
 from nrfitcli.cli.stepping import begin_fit, finish
 
 
@@ -16,9 +16,14 @@ from nrfitcli.cli.stepping import begin_fit, finish
 @catalog_options
 @quantity_option
 @fit_options
-@output_option(DEFAULT_FIT)
+@axis_option
+@fit_output_option
 def command(
-    catalog: CatalogRequest, quantities: tuple[str, ...], output: str, **options: Any
+    catalog: CatalogRequest,
+    quantities: tuple[str, ...],
+    axis: str | None,
+    output: str,
+    **options: Any,
 ) -> None:
     """Run every step of the hierarchy, and write the fit file.
 
@@ -34,4 +39,6 @@ def command(
     fit = begin_fit(catalog, quantities, options)
     with progress_bar() as progress:
         fit = run_all(fit, progress)
-    finish(fit, {name: list(part.steps) for name, part in fit.fits.items()}, output)
+    hidden = {"eta": "spin", "spin": "eta", None: None}[axis]
+    shown = {name: [s for s in part.steps if s != hidden] for name, part in fit.fits.items()}
+    finish(fit, shown, output)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import click
 
-from nrfitcli.cli.fit_options import DEFAULT_FIT, fit_argument
-from nrfitcli.cli.options import output_option, quantity_option
+from nrfitcli.cli.fit_options import fit_argument, fit_output_option
+from nrfitcli.cli.options import quantity_option
 from nrfitcli.cli.stepping import run_step
 
 
 @click.command("fit-2d")
 @fit_argument
 @quantity_option
-@output_option(DEFAULT_FIT)
+@fit_output_option
 def command(source: str, quantities: tuple[str, ...], output: str) -> None:
     """Rank the surfaces in mass ratio and effective spin, on equal-spin runs.
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import click
 
-from nrfitcli.cli.fit_options import DEFAULT_FIT, fit_argument, three_d_options
-from nrfitcli.cli.options import output_option, quantity_option
+from nrfitcli.cli.fit_options import fit_argument, fit_output_option, three_d_options
+from nrfitcli.cli.options import quantity_option
 from nrfitcli.cli.stepping import run_step
 
 
@@ -13,7 +13,7 @@ from nrfitcli.cli.stepping import run_step
 @fit_argument
 @quantity_option
 @three_d_options
-@output_option(DEFAULT_FIT)
+@fit_output_option
 def command(
     source: str, quantities: tuple[str, ...], terms: str | None, joint: bool, output: str
 ) -> None:

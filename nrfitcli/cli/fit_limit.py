@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import click
 
-from nrfitcli.cli.fit_options import DEFAULT_FIT, fit_argument
-from nrfitcli.cli.options import output_option, quantity_option
+from nrfitcli.cli.fit_options import fit_argument, fit_output_option
+from nrfitcli.cli.options import quantity_option
 from nrfitcli.cli.stepping import run_step
 
 
 @click.command("fit-limit")
 @fit_argument
 @quantity_option
-@output_option(DEFAULT_FIT)
+@fit_output_option
 def command(source: str, quantities: tuple[str, ...], output: str) -> None:
     """Fit the test-particle limit with the form of the 1D spin fit.
 

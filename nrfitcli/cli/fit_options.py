@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from nrfitcli.cli.options import FILE, Number, stack
+from nrfitcli.cli.options import FILE, MODEL, Number, output_option, stack
 from nrfitcli.fitting.ranking import CRITERIA, Rule
 from nrfitcli.physics.binary import SPIN_PARAMETERS
 from nrfitcli.physics.quantity import COMBINATIONS
@@ -12,6 +12,14 @@ from nrfitcli.physics.quantity import COMBINATIONS
 DEFAULT_FIT = "fit.json"
 
 fit_argument = click.argument("source", metavar="[FIT]", type=FILE, default=DEFAULT_FIT)
+
+fit_output_option = output_option(DEFAULT_FIT, may_replace=("source", "start_from"))
+
+axis_option = click.option(
+    "--axis",
+    type=click.Choice(["eta", "spin"]),
+    help="Show only this 1D ranking. The one in spin rests on the one in eta, so runs it too.",
+)
 
 one_d_options = stack(
     click.option(
@@ -49,7 +57,7 @@ one_d_options = stack(
     ),
     click.option(
         "--start-from",
-        type=FILE,
+        type=MODEL,
         metavar="MODEL",
         help="Keep this model's 1D and limit steps, for a catalog too thin to redo them.",
     ),

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import gc
 import importlib
-import io
-import os
-import signal
-import sys
 from typing import Any
 
 import click
 
-from nrfitcli._cores import use_one_blas_thread
 from nrfitcli._version import __version__
-from nrfitcli.cli.messages import messages_on_stderr, say
-from nrfitcli.errors import InputError, NrfitError
+from nrfitcli.cli.messages import messages_on_stderr
+from nrfitcli.cli.process import exit_statuses, own_process
 
 # Summaries live here so that --help imports no command. Each module defines `command`.
 SECTIONS = {
@@ -64,25 +58,13 @@ class _Nrfit(click.Group):
             with formatter.section(title):
                 formatter.write_dl([(name.ljust(width), text) for name, text in section.items()])
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with exit_statuses():  # --help and --version write from here
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            with messages_on_stderr():
-                result = super().invoke(ctx)
-                sys.stdout.flush()
-                return result
-        except NrfitError as error:
-            say(f"Error: {error}")
-            ctx.exit(2 if isinstance(error, InputError) else 1)
-        except KeyboardInterrupt:
-            say("Interrupted.")
-            ctx.exit(128 + signal.SIGINT)
-        except BrokenPipeError:
-            _abandon_stdout()
-            ctx.exit(141)  # as a shell reports a death by SIGPIPE
-        except OSError as error:
-            say(f"Error: {error.filename or 'input or output'}: {error.strerror or error}.")
-            _abandon_stdout()
-            ctx.exit(2)
+        with exit_statuses(), messages_on_stderr():
+            return super().invoke(ctx)
 
 
 @click.group("nrfit", cls=_Nrfit, context_settings={"help_option_names": ["-h", "--help"]})
@@ -99,20 +81,5 @@ def nrfit() -> None:
 
 def main() -> None:
     """Run the command line as a process of its own."""
-    use_one_blas_thread()
-    # A scheduler ends a job with SIGTERM; unwinding removes the draft of any output file.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    # Looking for garbage among the imports, and again at exit, is a tenth of a short command.
-    gc.set_threshold(100_000)
-    try:
+    with own_process():
         nrfit(prog_name="nrfit")
-    finally:
-        gc.freeze()
-
-
-def _abandon_stdout() -> None:
-    """Keep the interpreter's last flush from failing again, with a traceback."""
-    if sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
 from nrfitcli._text import printable
 from nrfitcli.errors import LOGGER, NrfitWarning
@@ -14,7 +17,16 @@ from nrfitcli.errors import LOGGER, NrfitWarning
 
 def say(message: str) -> None:
     """Print a message. It may quote a user's file, so control characters are spelled out."""
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    try:
+        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    except OSError:  # a full or closed log is no reason to lose the result
+        abandon(sys.stderr)
+
+
+def abandon(stream: TextIO) -> None:
+    """Send what is left for a broken stream nowhere, so that it does not fail again at exit."""
+    with suppress(io.UnsupportedOperation):  # one in memory cannot break
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextmanager

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
 from typing import Any, TypeVar
 
 import click
 
+from nrfitcli.errors import InputError
 from nrfitcli.files.output import STANDARD_STREAM, require_writable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -41,15 +44,60 @@ def stack(*options: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
-def output_option(default: str | None = STANDARD_STREAM) -> Callable[[F], F]:
-    """Add ``-o``, and refuse a path that cannot be written before any work starts."""
+class _FileOrName(click.Path):
+    """A file or a built-in name. Shells complete either."""
+
+    def __init__(self, names: Callable[[], Iterable[str]]) -> None:
+        super().__init__(allow_dash=True, readable=False)
+        self._names = names
+
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> Any:
+        from click.shell_completion import CompletionItem
+
+        # A shell offers either words or files, and an empty word is more often to be a file.
+        names = [name for name in self._names() if incomplete and name.startswith(incomplete)]
+        return list(map(CompletionItem, names)) or super().shell_complete(ctx, param, incomplete)
+
+
+def _model_names() -> Iterable[str]:
+    from nrfitcli.model.builtin import BUILT_IN
+
+    return BUILT_IN
+
+
+def _quantity_names() -> Iterable[str]:
+    from nrfitcli.physics.definition import built_in_names
+
+    return built_in_names()
+
+
+MODEL = _FileOrName(_model_names)
+
+
+def output_option(
+    default: str | None = STANDARD_STREAM, may_replace: Sequence[str] = ()
+) -> Callable[[F], F]:
+    """Add ``-o``, and refuse before any work a path that cannot be written or that is an input.
+
+    `may_replace` names the parameters whose files the result is a successor of.
+    """
 
     def writable(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+        if value == "/dev/stdout":
+            return STANDARD_STREAM
         if value is not None and not ctx.resilient_parsing:
             require_writable(value)
         return value
 
-    return click.option(
+    def guarded(command: Callable[..., Any]) -> Any:
+        @wraps(command)
+        def run(*args: Any, **flags: Any) -> Any:
+            _refuse_replacing_input(click.get_current_context(), may_replace)
+            return command(*args, **flags)
+
+        return run
+
+    option = click.option(
         "-o",
         "--output",
         type=FILE,
@@ -59,6 +107,21 @@ def output_option(default: str | None = STANDARD_STREAM) -> Callable[[F], F]:
         callback=writable,
         help="Where to write the result (of a fitting step, the fit); - is standard output.",
     )
+    return stack(option, guarded)
+
+
+def _refuse_replacing_input(ctx: click.Context, may_replace: Sequence[str]) -> None:
+    output = ctx.params["output"]
+    if output in (None, STANDARD_STREAM) or not os.path.isfile(output):
+        return
+    for param in ctx.command.params:
+        if isinstance(param.type, click.Path) and param.name not in ("output", *may_replace):
+            given = ctx.params[str(param.name)]
+            for path in given if isinstance(given, tuple) else [given]:
+                if path and os.path.isfile(path) and os.path.samefile(path, output):
+                    raise InputError(
+                        f"The result would replace {path}, which is an input. Give -o another file."
+                    )
 
 
 def format_option(*formats: str, otherwise: str | None = None) -> Callable[[F], F]:
@@ -81,7 +144,7 @@ def model_option(name: str, **settings: Any) -> Callable[[F], F]:
     return click.option(
         "--model",
         name,
-        type=FILE,
+        type=MODEL,
         metavar="MODEL",
         help="A fit file, - or a name from `nrfit models`.",
         **settings,
@@ -110,12 +173,13 @@ column_option = click.option(
 )
 
 
-model_argument = click.argument("model", metavar="[MODEL]", type=FILE, default=DEFAULT_MODEL)
+model_argument = click.argument("model", metavar="[MODEL]", type=MODEL, default=DEFAULT_MODEL)
 
 quantity_option = click.option(
     "--quantity",
     "quantities",
     multiple=True,
+    type=_FileOrName(_quantity_names),
     metavar="NAME|FILE",
     help="final-spin, radiated-energy, peak-luminosity or a TOML definition. Repeats.",
 )

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
-from nrfitcli.cli.fit_options import DEFAULT_FIT, one_d_options
-from nrfitcli.cli.options import output_option, quantity_option
+from nrfitcli.cli.fit_options import axis_option, fit_output_option, one_d_options
+from nrfitcli.cli.options import quantity_option
 from nrfitcli.cli.stepping import begin_fit, finish
 
 
@@ -16,12 +16,8 @@ from nrfitcli.cli.stepping import begin_fit, finish
 @catalog_options
 @quantity_option
 @one_d_options
-@click.option(
-    "--axis",
-    type=click.Choice(["eta", "spin"]),
-    help="Show only this ranking. The one in spin rests on the one in eta, so runs it too.",
-)
-@output_option(DEFAULT_FIT)
+@axis_option
+@fit_output_option
 def command(
     catalog: CatalogRequest,
     quantities: tuple[str, ...],

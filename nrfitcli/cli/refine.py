@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import click
 
-from nrfitcli.cli.fit_options import DEFAULT_FIT, fit_argument, max_terms_option
-from nrfitcli.cli.options import output_option, quantity_option
+from nrfitcli.cli.fit_options import fit_argument, fit_output_option, max_terms_option
+from nrfitcli.cli.options import quantity_option
 from nrfitcli.cli.stepping import run_step
 
 
@@ -13,7 +13,7 @@ from nrfitcli.cli.stepping import run_step
 @fit_argument
 @quantity_option
 @max_terms_option
-@output_option(DEFAULT_FIT)
+@fit_output_option
 def command(source: str, quantities: tuple[str, ...], max_terms: int | None, output: str) -> None:
     """Add correction terms that go past the paper's ansatz.
 

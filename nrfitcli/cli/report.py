@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 import click
 
 from nrfitcli.cli.fit_options import fit_argument
@@ -48,8 +46,6 @@ def command(
 
     if figure_format and figures is None:
         raise InputError("--figure-format is for the files of --figures: give --figures DIR too.")
-    if os.path.isfile(source) and os.path.isfile(output) and os.path.samefile(source, output):
-        raise InputError(f"The report would replace the fit in {source}. Give -o another file.")
     fit = load_fit(source).narrowed(quantities)
     fit.require_runs()
 

@@ -14,7 +14,7 @@ from nrfitcli.files.output import STANDARD_STREAM, write_json
 @fit_argument
 @quantity_option
 @format_option("table", "json")
-@output_option(None)
+@output_option(None, may_replace=("source",))
 def command(source: str, quantities: tuple[str, ...], form: str, output: str | None) -> None:
     """Fit the spin-difference terms at each mass ratio, beside the direct 3D fit.
 

@@ -53,4 +53,6 @@ def finish(fit: Fit, shown: Mapping[str, Sequence[str]], output: str) -> None:
     write_fit(fit, output)
     show(show_steps(fit, shown), stderr=output == STANDARD_STREAM)
     if output != STANDARD_STREAM:
-        notice(f"Wrote {output}.")
+        finished = all(part.complete for part in fit.fits.values())
+        uses = " Any --model takes it, and 'nrfit report' draws it." if finished else ""
+        notice(f"Wrote {output}.{uses}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import os
+import re
 import stat
 import sys
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from typing import BinaryIO
 from nrfitcli.errors import InputError
 
 STANDARD_STREAM = "-"
+
+_DESCRIPTOR = re.compile(r"/dev/(?P<out>stdout)|/dev/stderr|/(dev|proc/self)/fd/(?P<fd>\d{1,6})")
 
 
 @contextmanager
@@ -31,8 +34,7 @@ def open_output(target: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         return
     require_writable(name)
     try:
-        in_place = os.path.exists(name) and not os.path.isfile(name)
-        with open(name, "wb") if in_place else _replacing(os.path.realpath(name)) as stream:
+        with _open_path(name) as stream:
             yield stream
     except BrokenPipeError:
         raise
@@ -62,6 +64,15 @@ def require_writable(target: str) -> None:
         raise InputError(f"Cannot write {target}: the folder {folder} does not exist.")
     if not os.access(target if os.path.exists(target) else folder, os.W_OK):
         raise InputError(f"Cannot write {target}: permission denied.")
+
+
+def _open_path(name: str) -> AbstractContextManager[BinaryIO]:
+    if match := _DESCRIPTOR.fullmatch(name):
+        # It may lead to a job's log, which must be added to and not replaced.
+        return open(int(match["fd"] or (1 if match["out"] else 2)), "wb", closefd=False)
+    if os.path.exists(name) and not os.path.isfile(name):
+        return open(name, "wb")
+    return _replacing(os.path.realpath(name))
 
 
 def _standard_output() -> AbstractContextManager[BinaryIO]:

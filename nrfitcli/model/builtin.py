@@ -63,7 +63,7 @@ def load_predictor(name_or_path: str | os.PathLike[str]) -> Predictor:
     if path != STANDARD_STREAM and not os.path.exists(path):
         raise InputError(
             f"There is no fit file or built-in model named {path}. Make one with 'nrfit fit', "
-            f"or choose from {', '.join(BUILT_IN)}."
+            "or see 'nrfit models'."
         )
     from nrfitcli.model.fit_file import read_fit
 

@@ -16,7 +16,7 @@ from nrfitcli.model.intervals import half_width
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.runs import Runs
 from nrfitcli.physics.binary import Binaries
-from nrfitcli.physics.definition import resolve_quantities
+from nrfitcli.physics.definition import quantity_key, resolve_quantities
 from nrfitcli.physics.quantity import Quantity
 
 
@@ -91,7 +91,7 @@ def select_quantities(
     by_name = {quantity.name: quantity for quantity in available}
     chosen = {}
     for name in names:
-        key = name.lower().replace("-", "_")
+        key = quantity_key(name)
         if key not in by_name and os.path.isfile(name):
             key = resolve_quantities(name)[0].name
         if key not in by_name:

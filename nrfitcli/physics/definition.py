@@ -11,7 +11,7 @@ from typing import Any
 from nrfitcli.algebra.expression import as_expr
 from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
-from nrfitcli.physics.quantity import COMBINATIONS, REMNANT, SPIN_LIMITS, Quantity
+from nrfitcli.physics.quantity import COMBINATIONS, RADIATED_ENERGY, REMNANT, SPIN_LIMITS, Quantity
 
 _BUILT_IN = os.path.join(os.path.dirname(__file__), "definitions")
 _MAX_BYTES = 65_536
@@ -89,18 +89,29 @@ def write_definition(quantity: Quantity) -> dict[str, Any]:
     }
 
 
-def _find(name: str) -> Quantity:
-    flag = name.lower().replace("_", "-")
-    known = {quantity.name.replace("_", "-"): quantity for quantity in REMNANT}
-    if flag in known:
-        return known[flag]
+def built_in_names() -> list[str]:
+    """Return the quantities that need no file, as flags spell them."""
     shipped = sorted(file.removesuffix(".toml") for file in os.listdir(_BUILT_IN))
-    if flag in shipped:
+    return [*(quantity.name.replace("_", "-") for quantity in REMNANT), *shipped]
+
+
+def quantity_key(name: str) -> str:
+    """Return the name of the quantity that a flag means. The final mass is the energy's fit."""
+    key = name.lower().replace("-", "_")
+    return RADIATED_ENERGY.name if key == "final_mass" else key
+
+
+def _find(name: str) -> Quantity:
+    key = quantity_key(name)
+    for quantity in REMNANT:
+        if quantity.name == key:
+            return quantity
+    if (flag := key.replace("_", "-")) in built_in_names():
         return _read_file(os.path.join(_BUILT_IN, f"{flag}.toml"))
     if not os.path.isfile(name):
         raise InputError(
             f"There is no quantity or file named {name}. Give a TOML definition, or one of "
-            f"{', '.join([*known, *shipped])}."
+            f"{', '.join(built_in_names())}."
         )
     return _read_file(name)
 

@@ -205,7 +205,7 @@ def test_what_it_cannot_use_is_refused_and_nothing_is_written(nrfit):
     before = Path("fit.json").read_bytes()
     for args, reason in [
         (["uib2016"], "does not carry its runs"),
-        (["-o", "./fit.json"], "would replace the fit"),
+        (["-o", "./fit.json"], "would replace fit.json"),
         (["--figure-format", "png"], "--figures DIR"),
         (["--figures", "fit.json/figures"], "Cannot make the folder"),
         (["--quantity", "radiated-energy"], "has no radiated-energy"),

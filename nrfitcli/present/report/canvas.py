@@ -7,6 +7,7 @@ a column of a paper.
 from __future__ import annotations
 
 import io
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -52,6 +53,8 @@ _STYLE: dict[str, Any] = {
     "svg.hashsalt": "nrfit",
     "pdf.fonttype": 42,
 }
+# Embedding matplotlib's own fonts in a PDF makes fontTools complain of their time stamps.
+logging.getLogger("fontTools").setLevel(logging.ERROR)
 # Without a date in it, a file depends on its fit alone.
 _METADATA: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 

@@ -1,0 +1,65 @@
+"""Behaving as a process in a batch job: signals, standard streams and exit statuses."""
+
+from __future__ import annotations
+
+import gc
+import io
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from click.exceptions import Exit
+
+from nrfitcli._cores import use_one_blas_thread
+from nrfitcli.cli.messages import abandon, say
+from nrfitcli.errors import InputError, NrfitError
+
+# How a scheduler or a lost terminal ends a job. Not every platform has all of them.
+_ENDINGS = ("SIGTERM", "SIGHUP", "SIGXCPU", "SIGUSR1", "SIGUSR2")
+
+
+@contextmanager
+def own_process() -> Iterator[None]:
+    """Make the settings that only the owner of a process may make."""
+    use_one_blas_thread()
+    for name in _ENDINGS:
+        number = getattr(signal, name, None)
+        if number is not None and signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores one
+            # Unwinding removes the draft of any output file.
+            signal.signal(number, lambda caught, _: sys.exit(128 + caught))
+    # A closed stream is None. Writing to its stand-in fails, as it would on the real one.
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDONLY), "w"))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Looking for garbage among the imports, and again at exit, is a tenth of a short command.
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.freeze()
+
+
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    """Turn an error into a sentence and an exit status."""
+    try:
+        yield
+        sys.stdout.flush()
+    except NrfitError as error:
+        say(f"Error: {error}")
+        raise Exit(2 if isinstance(error, InputError) else 1) from None
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        raise Exit(128 + signal.SIGINT) from None
+    except BrokenPipeError:
+        abandon(sys.stdout)
+        raise Exit(141) from None  # as a shell reports a death by SIGPIPE
+    except OSError as error:
+        what = f"use {error.filename}" if error.filename else "finish reading or writing"
+        say(f"Error: Cannot {what}: {error.strerror or error}.")
+        abandon(sys.stdout)
+        raise Exit(2) from None
