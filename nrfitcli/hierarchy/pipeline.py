@@ -52,7 +52,7 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
         origin["synthetic"] |= start.synthetic
     fits = {}
     for quantity in quantities:
-        coverage = Coverage.of(runs.sample(quantity).binaries)
+        coverage = Coverage.of_runs(runs.sample(quantity).binaries)
         if start is None:
             variant = replace(quantity, combine=options.combine or quantity.combine)
             fits[quantity.name] = QuantityFit(variant, options.spin_parameter or "s-hat", coverage)
@@ -64,7 +64,7 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
 def with_runs(fit: Fit, runs: Runs) -> Fit:
     """Return a fit that `begin` has just made, for other runs: those of a fold, say."""
     fits = {
-        name: replace(part, coverage=Coverage.of(runs.sample(part.quantity).binaries))
+        name: replace(part, coverage=Coverage.of_runs(runs.sample(part.quantity).binaries))
         for name, part in fit.fits.items()
     }
     return replace(fit, fits=fits, runs=runs)

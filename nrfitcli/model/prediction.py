@@ -7,11 +7,13 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError, warn
 from nrfitcli.model.coverage import Coverage
+from nrfitcli.model.fit import Fit
 from nrfitcli.model.precession import InPlaneSpins, augment
 from nrfitcli.model.predictor import Predictor
 from nrfitcli.model.validation import require_valid
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import RADIATED_ENERGY, Quantity
+from nrfitcli.physics.subsets import SPIN_TOLERANCE
 
 
 def predict(
@@ -29,11 +31,12 @@ def predict(
     if len(binaries):
         extent = Coverage.of(binaries)
         require_valid(binaries, in_plane, extent)
-        if not predictor.coverage.holds(extent):
+        if not predictor.coverage.holds(binaries, extent):
             warn(
                 f"{predictor.name} is extrapolating beyond its calibration runs "
                 f"({predictor.coverage})."
             )
+        _warn_of_missing_terms(predictor, binaries)
 
     values = predictor.values(binaries)
     widths = {} if interval is None else predictor.half_widths(binaries, interval, confidence)
@@ -46,6 +49,17 @@ def predict(
             columns |= _named("final_mass", [1 - energy for energy in (band[0], *band[:0:-1])])
         columns |= _named(quantity.name, band)
     return columns
+
+
+def _warn_of_missing_terms(predictor: Predictor, binaries: Binaries) -> None:
+    parts = predictor.fits.values() if isinstance(predictor, Fit) else ()
+    for part in parts:
+        blind = part.complete and not part.terms and "refine" not in part.steps
+        if blind and (abs(binaries.chi1 - binaries.chi2) >= SPIN_TOLERANCE).any():
+            warn(
+                f"{predictor.name} has no spin-difference terms for the {part.quantity.label}, "
+                "so its values and intervals hold only for equal spins."
+            )
 
 
 def _band(quantity: Quantity, value: Array, width: Array | None) -> list[Array]:

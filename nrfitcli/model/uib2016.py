@@ -118,4 +118,4 @@ def _assemble(
         "2d": Step(surface, _REASON, products(f_free), n_data=60),
         "3d": Step(terms, _REASON, final, n_data=298, noise_variance=variance),
     }
-    return QuantityFit(quantity, "s-hat", Coverage(18.0, -0.95, 0.994), steps)
+    return QuantityFit(quantity, "s-hat", Coverage(18.0, -0.95, 0.994, 18.0), steps)

@@ -18,9 +18,14 @@ SUBSET_LABELS = {
 }
 
 
+def is_spinning(binaries: Binaries) -> Mask:
+    """Tell which binaries have a spin that is more than numerical noise."""
+    return np.maximum(abs(binaries.chi1), abs(binaries.chi2)) >= SPIN_TOLERANCE
+
+
 def subsets(binaries: Binaries) -> dict[str, Mask]:
     """Put each binary in the first subset of `SUBSET_LABELS` that it belongs to."""
-    nonspinning = np.maximum(abs(binaries.chi1), abs(binaries.chi2)) < SPIN_TOLERANCE
+    nonspinning = ~is_spinning(binaries)
     equal_spin = ~nonspinning & (abs(binaries.chi1 - binaries.chi2) < SPIN_TOLERANCE)
     equal_mass = binaries.heavier_first().q - 1 < MASS_RATIO_TOLERANCE
     return {

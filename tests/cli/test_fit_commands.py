@@ -123,6 +123,9 @@ def test_equal_spins_leave_the_spin_difference_undetermined(nrfit):
     }
     assert min(step["standard_errors"].values()) > 0
     assert "undetermined" in result.stderr
+    binary = ("evaluate", "--model", "fit.json", "--q=2", "--chi1=0.5")
+    assert "only for equal spins" in nrfit(*binary, "--chi2=0").stderr
+    assert "only for equal spins" not in nrfit(*binary, "--chi2=0.5").stderr
     assert "undetermined" in nrfit("fit", "-c", "runs.csv", *PAPER, status=1).stderr
 
 
@@ -219,3 +222,9 @@ def test_options_for_one_quantity_stay_with_it(nrfit):
     options = read_fit("fit.json").provenance["options"]
     assert options["terms"] == {"final_spin": "lin", "radiated_energy": None}
     assert options["max_terms"] == 3
+
+
+def test_fit_takes_every_option_of_the_steps(nrfit):
+    shown = nrfit("fit", *PAPER, "--axis", "spin", "--quantity", "final-mass").stdout
+    assert ("1D in spin (" in shown, "1D in η (" in shown) == (True, False)
+    assert list(read_fit("fit.json").fits) == ["radiated_energy"]

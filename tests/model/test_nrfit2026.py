@@ -1,8 +1,10 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import nrfitcli
 from nrfitcli import load_catalog, load_model
 from nrfitcli.assess.check import check
 from nrfitcli.assess.folds import held_out, k_folds
@@ -83,3 +85,11 @@ def test_refining_extrapolates_no_worse_than_the_papers_ansatz(catalog, region):
         before, after = (unseen[name].errors(REFIT, "SXS") for unseen in (plain, refined))
         assert after.median < before.median
         assert after.p95 < before.p95
+
+
+def test_large_mass_ratios_are_calibrated_only_without_spin():
+    model = nrfitcli.load_model("nrfit2026")
+    with warnings.catch_warnings(action="error"):
+        model.predict([100, 30], [0, 0.5], 0)
+    with pytest.warns(nrfitcli.NrfitWarning, match=r"128 \(32 with spin\)"):
+        model.predict(0.01, 0, -0.9)
