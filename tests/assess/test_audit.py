@@ -180,6 +180,15 @@ def test_each_catalog_can_be_audited_alone(request, source, bad):
 
 
 def test_the_papers_three_sign_errors_are_found_among_its_own_tables():
-    result = audit(load_catalog("paper-bam", "paper-outliers"))
+    with pytest.warns(UserWarning, match="GaTech runs miss the published final spin"):
+        result = audit(load_catalog("paper-bam", "paper-outliers"))
     signs = [(each.q, each.chi1) for each in result.outliers if each.sign_error]
     assert signs == [(5, -0.73), (5, -0.72), (5, -0.71)]
+
+
+def test_a_whole_table_with_its_bodies_swapped_gets_a_warning(nrfit):
+    nrfit("catalog", "export", "-c", "paper-bam", "-o", "runs.csv")
+    assert "miss the published" not in nrfit("catalog", "audit", "-c", "runs.csv").stderr
+    swapped = ("--column", "chi1=chi2", "--column", "chi2=chi1")
+    result = nrfit("catalog", "audit", "-c", "runs.csv", *swapped)
+    assert "BAM runs miss the published final spin" in result.stderr

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from nrfitcli._types import Progress, no_progress
@@ -13,14 +14,17 @@ from nrfitcli.assess.audit.energy import Energies, compare_energies
 from nrfitcli.assess.audit.outliers import Outlier, outliers
 from nrfitcli.assess.audit.scatter import Scatter, twin_scatter
 from nrfitcli.assess.audit.trend import Trend, fit_trend
+from nrfitcli.assess.published import published_part
 from nrfitcli.assess.twins import STRICT, twin_groups
 from nrfitcli.catalog.table import Catalog, runs_of
 from nrfitcli.errors import warn
-from nrfitcli.model.runs import Runs
+from nrfitcli.model.runs import Runs, Sample
 from nrfitcli.physics.quantity import REMNANT, Quantity
 
 MIN_RUNS = 10
 """Fewer runs say too little about their own scatter."""
+_STRAY_SIGMAS = 40
+"""In the published fit's scatter: 0.01 in final spin."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,7 @@ def audit(
     with threadpool_limits(1, user_api="blas"):
         for quantity in quantities:
             progress(f"Fitting {quantity.label}", len(trends), len(quantities))
+            _warn_of_stray_codes(quantity, runs.sample(quantity))
             trends.append(fit_trend(quantity, runs.sample(quantity)))
     return Audit(
         len(runs),
@@ -73,6 +78,22 @@ def audit(
         outliers(trends),
         compare_energies(runs),
     )
+
+
+def _warn_of_stray_codes(quantity: Quantity, sample: Sample) -> None:
+    """The trend follows a fault that most runs share, so test each code on the published fit."""
+    published = published_part(quantity)
+    if published is None:
+        return
+    limit = _STRAY_SIGMAS * np.sqrt(published.steps["3d"].noise_variance or 0.0)
+    misses = pd.Series(abs(sample.values - published.values(sample.binaries)))
+    for code, miss in misses.groupby(sample.codes).quantile(0.75).items():
+        if miss > limit:
+            warn(
+                f"A quarter of the {f'{code} ' if code else ''}runs miss the published "
+                f"{quantity.label} by {miss:.1e} or more, which no NR error explains. Check that q "
+                "is m1/m2, which body each spin belongs to, and the units."
+            )
 
 
 def _twin_ids(runs: Runs, tolerance: float) -> list[list[str]]:
