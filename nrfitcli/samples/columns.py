@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from nrfitcli.catalog.readers import columns as catalog
+from nrfitcli.catalog.readers.agreement import RATIO_COLUMNS
 from nrfitcli.catalog.readers.metadata import REFERENCE_NOTE
 from nrfitcli.catalog.readers.sheet import Sheet
 from nrfitcli.catalog.readers.spins import SPELLINGS, refuse_magnitude, unit_notes
@@ -22,6 +23,7 @@ SOURCE = "_source"
 _OF_CATALOGS = catalog.spellings(Wanted(()))
 _SPELLINGS: dict[str, tuple[str, ...]] = {
     **{name: _OF_CATALOGS[name] for name in ("q", "eta", "m1", "m2", "total_mass", "chi_p")},
+    "eccentricity": _OF_CATALOGS["eccentricity"],
     "mass_ratio": ("massratio",),
     "chirp_mass": ("chirpmass", "mchirp mc"),
     **SPELLINGS,
@@ -43,6 +45,7 @@ _SPINS = (
     *("chi#x chi#y chi#", "a# tilt#", "a# cos_tilt#"),
     *("chi#x chi#", "chi#y chi#", "chi# chi#_perp", "chi#"),
 )
+_OF_POSTERIORS = ("chirp_mass", "chirp_mass_source", "tilt1", "tilt2", "cos_tilt1", "cos_tilt2")
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,21 @@ class Layout:
     spins: tuple[Group, Group]
     azimuth: Group
     """``phi12``, or ``phi1`` and ``phi2``, if the spins need them and the table has them."""
+    rivals: Group
+    """Other columns that give the mass ratio. They must agree with `ratio`."""
+    eccentricity: Group
+    """Read only to warn that the models ignore it."""
+    doubtful_q: bool
+    """Whether the table looks like a posterior, where an unexplained ``q`` is often m2/m1."""
+
+    @property
+    def read(self) -> set[int]:
+        """The positions of all columns that are needed as numbers."""
+        return {i for group in (self.used, self.rivals, self.eccentricity) for i in group.values()}
 
     @property
     def used(self) -> Group:
-        """All of the columns."""
+        """The columns that the binaries are made from."""
         groups = (self.ratio, *self.totals.values(), *self.spins, self.azimuth)
         return {name: position for group in groups for name, position in group.items()}
 
@@ -75,8 +89,10 @@ def find_layout(name: str, columns: Sequence[str], renamed: Mapping[str, str]) -
     spins = _spin(finder, "1"), _spin(finder, "2")
     without_direction = any(n.endswith(("_perp", "tilt1", "tilt2")) for s in spins for n in s)
     azimuth = finder.first(["phi12", "phi1 phi2"]) if without_direction else {}
-    layout = Layout(ratio, totals, spins, azimuth)
-    if unused := [ours for ours in renamed if ours not in layout.used]:
+    doubtful_q = "q" not in renamed and any(map(finder.key, _OF_POSTERIORS))
+    eccentricity = finder.first(["eccentricity"])
+    layout = Layout(ratio, totals, spins, azimuth, _rivals(finder, ratio), eccentricity, doubtful_q)
+    if unused := [ours for ours in renamed if ours not in {**layout.used, **eccentricity}]:
         raise InputError(
             f"--column {unused[0]}={renamed[unused[0]]} would have no effect: other columns "
             "take its place, or one that goes with it is missing."
@@ -124,6 +140,13 @@ def _masses(finder: _Finder) -> tuple[Group, dict[str, Group]]:
     in_source_frame = (" ".join(name + SOURCE for name in way.split()) for way in _TOTALS)
     frames = filter(None, (finder.first(_TOTALS), finder.first(in_source_frame)))
     return ratio, dict(zip(("", SOURCE), frames, strict=False))
+
+
+def _rivals(finder: _Finder, ratio: Group) -> Group:
+    if any(name.removesuffix(SOURCE) in RATIO_COLUMNS for name in finder.named):
+        return {}  # the user has chosen
+    others = (finder.first([name]) for name in ("mass_ratio", "q", "eta") if name not in ratio)
+    return {name: position for group in others for name, position in group.items()}
 
 
 def _spin(finder: _Finder, body: str) -> Group:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nrfitcli._types import Array, Mask
+from nrfitcli.catalog.readers.agreement import ratio_conflict, ratios_disagree
 from nrfitcli.catalog.readers.spins import MAX_TILT
 from nrfitcli.model.precession import InPlaneSpins
 from nrfitcli.model.validation import MAX_SPIN, describe_invalid, invalid_rows
@@ -69,8 +70,8 @@ class Converted:
 
 
 @np.errstate(all="ignore")
-def convert(layout: Layout, numbers: Mapping[int, Array]) -> Converted:
-    """Return the binaries that the columns of `layout` describe."""
+def convert(layout: Layout, numbers: Mapping[int, Array], columns: Sequence[str]) -> Converted:
+    """Return the binaries that the columns of `layout` describe. `columns` has their names."""
 
     def values(group: Group) -> dict[str, Array]:
         return {name.removesuffix(SOURCE): numbers[position] for name, position in group.items()}
@@ -84,6 +85,8 @@ def convert(layout: Layout, numbers: Mapping[int, Array]) -> Converted:
     precessing = sum(map(len, layout.spins)) > 2
     in_plane = _in_plane(spins[0], spins[1], phi12) if precessing else None
     faults = [*_out_of_range(layout.used, numbers), *_contradictions(ratio, spins, phi12)]
+    if layout.rivals:
+        faults.append(_rivalry({**layout.ratio, **layout.rivals}, numbers, columns))
     faults.append(
         Fault(invalid_rows(binaries, in_plane), lambda i: describe_invalid(binaries, in_plane, i))
     )
@@ -141,6 +144,15 @@ def _out_of_range(used: Group, numbers: Mapping[int, Array]) -> Iterator[Fault]:
         low, high, rule = _RANGES.get(name, _POSITIVE)
         inside = (numbers[position] >= low) & (numbers[position] <= high)
         yield Fault(~inside, _always(rule), position)
+
+
+def _rivalry(group: Group, numbers: Mapping[int, Array], columns: Sequence[str]) -> Fault:
+    given = {name.removesuffix(SOURCE): numbers[position] for name, position in group.items()}
+    spelled = {name.removesuffix(SOURCE): columns[position] for name, position in group.items()}
+    return Fault(
+        ratios_disagree(given),
+        lambda row: ratio_conflict({name: given[name][row] for name in given}, spelled),
+    )
 
 
 def _contradictions(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrfitcli._types import Array, Mask, Progress, no_progress
+from nrfitcli.catalog.cuts import default_max_eccentricity
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import is_number, quoted
 from nrfitcli.model.precession import InPlaneSpins
@@ -46,9 +47,9 @@ def evaluate_samples(
 ) -> Iterator[Result]:
     """Yield the results in the order of the rows."""
     rows, blanks, first_fault = 0, 0, ""
-    least_q, most_q = math.inf, 0.0
-    for batch in table.batches(set(layout.used.values())):
-        converted = convert(layout, batch.numbers)
+    least_q, most_q, most_eccentric = math.inf, 0.0, 0.0
+    for batch in table.batches(layout.read):
+        converted = convert(layout, batch.numbers, table.columns)
         valid = np.ones(len(batch), bool)
         for fault in converted.faults:
             valid &= ~fault.rows
@@ -60,15 +61,23 @@ def evaluate_samples(
         rows, blanks = rows + len(batch), blanks + int(np.sum(~valid))
         q = converted.binaries.q[valid]
         least_q, most_q = q.min(initial=least_q), q.max(initial=most_q)
+        for position in layout.eccentricity.values():
+            most_eccentric = np.fmax.reduce(batch.numbers[position], initial=most_eccentric)
         progress(f"{rows:,} rows", *table.progress(rows))
     if not rows:
         raise InputError(f"{table.name} has a header, but no rows.")
     if blanks:
         warn(f"Left {blanks:,} of {rows:,} rows blank. The first is {first_fault}")
     if list(layout.ratio) == ["q"] and least_q < 1 and most_q <= 1:
-        notice(
+        (warn if layout.doubtful_q else notice)(
             "q never exceeds 1. It is read as m1/m2, so chi1 belongs to the lighter body. If "
-            f"it is m2/m1, pass --column mass_ratio={table.columns[layout.ratio['q']]}."
+            f"it is m2/m1, as in most posteriors, pass --column mass_ratio="
+            f"{table.columns[layout.ratio['q']]}."
+        )
+    if most_eccentric > default_max_eccentricity(""):
+        warn(
+            f"The eccentricity in column {table.columns[layout.eccentricity['eccentricity']]} "
+            f"reaches {most_eccentric:.3g}, but every orbit is taken as quasicircular."
         )
 
 

@@ -213,3 +213,8 @@ def test_spins_named_like_angular_momenta_get_a_notice(load, notices):
     assert "dimensionless" not in notices.text
     load(CLEAN.replace("chi1,chi2", "S1z,S2z"))
     assert "S1z and S2z are taken as dimensionless" in notices.text
+
+
+@pytest.mark.parametrize(("name", "left"), [("e", 1), ("e_0", 1), ("ecc", 1), ("E", 2)])
+def test_a_small_e_is_an_eccentricity(load, name, left):
+    assert len(load(f"q,chi1,chi2,af,Erad,{name}\n1,0,0,0.7,0.05,0\n2,0,0,0.6,0.04,0.2")) == left

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -23,7 +24,7 @@ _SPELLINGS: dict[str, tuple[str, ...]] = {
     "total_mass": ("totalmass", "mtot mtotal m"),
     **spins.SPELLINGS,
     "chi_p": ("chip",),
-    "eccentricity": ("eccentricity", "ecc"),
+    "eccentricity": ("eccentricity", "ecc", "e", "e0"),
     "deprecated": ("deprecated",),
     "final_spin": (
         "finalspin",
@@ -38,6 +39,8 @@ _SPELLINGS: dict[str, tuple[str, ...]] = {
 }
 _OF_THE_BINARY = ("q", "eta", "m1", "m2", "total_mass", "chi", "eccentricity")
 _EPOCHS = ("reference", "relaxed", "", "initial")
+_ENERGY = re.compile(r"(?<![A-Z])E[\W_0]*$")
+"""A capital E is an energy, where a small e is an eccentricity."""
 _ALTERNATIVES = (({"m1", "m2"}, {"q"}, {"eta"}), ({"radiated_energy"}, {"final_mass"}))
 
 HEADER_KEYS = frozenset(
@@ -101,6 +104,8 @@ def find_columns(sheet: Sheet, wanted: Wanted) -> Columns:
 
 def best_key(sheet: Sheet, available: frozenset[str], name: str, ranks: Sequence[str]) -> str:
     """Return the key of the column `name` among those `available`, or "" if there is none."""
+    if name == "eccentricity":
+        available &= {column_key(c) for c in sheet.columns if not _ENERGY.search(c)}
     for epoch in _EPOCHS if name.startswith(_OF_THE_BINARY) else ("",):
         for rank in ranks:
             found = sorted(available & {epoch + column_key(key) for key in rank.split()})

@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from nrfitcli.catalog.readers import physical
 from nrfitcli.catalog.readers.columns import Columns, find_columns
+from nrfitcli.catalog.readers.masses import (
+    Units,
+    cross_check,
+    impossible_final_mass,
+    is_redundant,
+    unit_notes,
+)
 from nrfitcli.catalog.readers.sheet import Entry, Sheet
 from nrfitcli.catalog.readers.spins import MAX_TILT
 from nrfitcli.catalog.record import IMPOSSIBLE, KNOWN_CODES, Reading, Record, Wanted
@@ -46,12 +53,18 @@ def read_as_written(sheet: Sheet, wanted: Wanted) -> Reading:
     by_masses = {"m1", "m2"} <= set(columns.keys) and not {"q", "eta"} & set(columns.renamed)
     mass_columns = ("m1", "m2") if by_masses else ("q",) if "q" in columns.keys else ("eta",)
     optional = _optional_columns(columns, wanted)
+    rows: Iterable[tuple[Entry, dict[str, float]]]
+    rows = ((entry, _numbers(entry, columns, optional, sheet.name)) for entry in sheet.entries)
+    units = Units()
+    if is_redundant(columns):
+        rows = list(rows)
+        units = cross_check([(_place(sheet.name, e), row) for e, row in rows], columns, wanted)
     records = []
-    for entry in sheet.entries:
-        numbers = _numbers(entry, columns, optional, sheet.name)
+    for entry, numbers in rows:
+        units.to_fractions(numbers)
         masses = {name: numbers[name] for name in mass_columns}
-        records.append(_record(entry, columns.keys, numbers, masses, wanted))
-    notes = list(columns.notes)
+        records.append(_record(entry, columns, numbers, masses, wanted))
+    notes = [*columns.notes, *unit_notes(columns, units)]
     ratios = [record.q for record in records if record.q > 0]
     if mass_columns == ("q",) and ratios and min(ratios) < 1 and max(ratios) <= 1:
         if columns.keys["q"] == "massratio" and "q" not in columns.renamed:
@@ -103,11 +116,15 @@ def _numbers(entry: Entry, columns: Columns, optional: set[str], name: str) -> d
         if complaint and column in optional:
             numbers[column] = math.nan
         elif complaint:
-            place = ", ".join(filter(None, (name, entry.place or entry.label)))
+            place = _place(name, entry)
             raise InputError(
                 f"{place}, column {columns.spelled[column]}: {quoted(cell)} {complaint}"
             )
     return numbers
+
+
+def _place(name: str, entry: Entry) -> str:
+    return ", ".join(filter(None, (name, entry.place or entry.label)))
 
 
 def _complaint(column: str, value: float) -> str:
@@ -129,26 +146,29 @@ def _not_a_number(cell: str) -> str:
 
 def _record(
     entry: Entry,
-    keys: Mapping[str, str],
+    columns: Columns,
     numbers: dict[str, float],
     masses: Mapping[str, float],
     wanted: Wanted,
 ) -> Record:
+    keys = columns.keys
     name = entry.text(keys.get("id")) or entry.label
     code = entry.text(keys.get("code"))
     code = _CODES.get(code.lower(), code)
     _add_spin_components(numbers)
-    _add_radiated_energy(numbers)
     numbers["peak_luminosity"] = numbers.get("peak_luminosity") or math.nan
     eccentricity, eccentricity_text = math.nan, ""
     if "eccentricity" in keys:
         eccentricity, eccentricity_text = physical.eccentricity(entry, keys["eccentricity"], code)
     impossible = _impossible_mass(masses)
+    q = math.nan if impossible else _mass_ratio(masses)
+    if "radiated_energy" in wanted.columns:
+        impossible = impossible or impossible_final_mass(numbers, columns)
     return Record(
         id=name,
         local_id=name.isdecimal(),
         code=code,
-        q=math.nan if impossible else _mass_ratio(masses),
+        q=q,
         chi1=numbers["chi1"],
         chi2=numbers["chi2"],
         values={column: numbers[column] for column in wanted.all_columns if column in numbers},
@@ -174,21 +194,6 @@ def _add_spin_components(numbers: dict[str, float]) -> None:
             # A spin of zero has no direction, so its tilt may be blank.
             numbers[chi] = numbers[size] and numbers[size] * math.cos(angle)
         numbers.setdefault(in_plane, abs(numbers[chi] * math.tan(angle)))
-
-
-def _add_radiated_energy(numbers: dict[str, float]) -> None:
-    """Derive the energy and its error from the final mass, which is in the masses' units."""
-    total = numbers.get("total_mass", 1.0)
-    if "m1" in numbers and "m2" in numbers:
-        total = numbers["m1"] + numbers["m2"]
-    if "final_mass" in numbers:
-        energy = physical.radiated_energy(numbers["final_mass"], total)
-        numbers.setdefault("radiated_energy", energy)
-    if "final_mass_error" in numbers:
-        error = physical.ratio(numbers.pop("final_mass_error"), total)
-        numbers.setdefault("radiated_energy_error", error)
-    if "final_mass_weight" in numbers:
-        numbers.setdefault("radiated_energy_weight", numbers.pop("final_mass_weight"))
 
 
 def _impossible_mass(masses: Mapping[str, float]) -> str:

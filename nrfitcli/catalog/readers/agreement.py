@@ -1,0 +1,94 @@
+"""Whether columns that state the same thing agree, as far as their rounding lets one tell."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from itertools import combinations, product
+
+import numpy as np
+
+from nrfitcli._types import Array, Mask
+from nrfitcli.physics.binary import mass_ratio
+
+RATIO_COLUMNS = ("m1", "m2", "q", "mass_ratio", "eta")
+
+_RATIO_DRIFT = 1e-2
+"""How far a relaxed mass ratio may be from the nominal one, as a fraction of it."""
+
+_BALANCE = 1e-3
+"""How far final mass and energy may be from adding up to m1 + m2, as a fraction of it."""
+
+
+@np.errstate(all="ignore")
+def ratios_disagree(given: Mapping[str, Array]) -> Mask:
+    """Return the rows in which two of `RATIO_COLUMNS` contradict each other.
+
+    A ratio agrees with its inverse, since codes differ on that. A NaN agrees with anything.
+    """
+    spans = []  # each is the range of |ln q| that one statement allows
+    for names in (("m1", "m2"), ("q",), ("mass_ratio",)):
+        if all(name in given for name in names):
+            top, bottom = (*(given[name] for name in names), 1.0)[:2]
+            size = abs(np.log(top / bottom))
+            slack = sum(_rounding(given[name]) / given[name] for name in names)
+            spans.append((size - slack, size + slack))
+    if "eta" in given:
+        eta, slack = given["eta"], _rounding(given["eta"])
+        spans.append((np.log(mass_ratio(eta + slack)), np.log(mass_ratio(eta - slack))))
+    rows = np.zeros(len(next(iter(given.values()))), bool)
+    for one, two in combinations(spans, 2):
+        rows |= np.maximum(one[0] - two[1], two[0] - one[1]) > _RATIO_DRIFT
+    return rows
+
+
+def ratio_conflict(row: Mapping[str, float], spelled: Mapping[str, str]) -> str:
+    """Describe a row that `ratios_disagree` found, and say how to choose."""
+    return _conflict(row, spelled, "are not one mass ratio", but="m2")
+
+
+@np.errstate(all="ignore")
+def scaled_by_mass(final_mass: Array, energy: Array, total: Array) -> tuple[bool, bool]:
+    """Return whether the final mass, and the energy, is in the units of `total` or a fraction.
+
+    The convention is (True, False). Another reading must balance clearly better to replace it.
+    """
+    misfits = {}
+    for scaled in product((True, False), repeat=2):
+        mass_unit, energy_unit = (total if each else 1.0 for each in scaled)
+        misfit = abs(final_mass / mass_unit + energy / energy_unit - 1)
+        misfits[scaled] = math.fsum(np.minimum(misfit[np.isfinite(misfit)], 1))
+    best = min(misfits, key=misfits.__getitem__)
+    return (best[0], best[1]) if misfits[best] < misfits[True, False] / 2 else (True, False)
+
+
+@np.errstate(all="ignore")
+def unbalanced(final_mass: Array, energy: Array, total: Array, scaled: tuple[bool, bool]) -> Mask:
+    """Return the rows in which final mass and energy do not add up to the `total` mass."""
+    mass_unit, energy_unit = (total if each else 1.0 for each in scaled)
+    slack = _rounding(final_mass) / mass_unit + _rounding(energy) / energy_unit
+    # Masses that add up to a whole number, such as 1, are seldom rounded.
+    slack += np.where(total == np.round(total), 0.0, 2 * _rounding(total.round(9)) / total)
+    return abs(final_mass / mass_unit + energy / energy_unit - 1) > _BALANCE + slack
+
+
+def balance_conflict(row: Mapping[str, float], spelled: Mapping[str, str], total: float) -> str:
+    """Describe a row that `unbalanced` found, and say how to choose."""
+    return _conflict(row, spelled, f"do not add up to m1 + m2 = {total:.7g}")
+
+
+def _conflict(
+    row: Mapping[str, float], spelled: Mapping[str, str], fault: str, but: str = ""
+) -> str:
+    *others, last = (f"{spelled[name]} = {value:.7g}" for name, value in row.items())
+    choices = " or ".join(f"--column {name}={spelled[name]}" for name in row if name != but)
+    return f"{', '.join(others)} and {last} {fault}. Correct them, or choose with {choices}"
+
+
+def _rounding(values: Array) -> Array:
+    """Return half of the last decimal place of each value. A small whole number has one place."""
+    slack = np.zeros(len(values))
+    for places in range(5, 0, -1):
+        slack[values.round(places) == values] = 0.5 * 10.0**-places
+    slack[(values >= 5) & (values.round() == values)] = 0.5
+    return slack
