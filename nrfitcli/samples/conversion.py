@@ -148,10 +148,10 @@ def _out_of_range(used: Group, numbers: Mapping[int, Array]) -> Iterator[Fault]:
 
 def _rivalry(group: Group, numbers: Mapping[int, Array], columns: Sequence[str]) -> Fault:
     given = {name.removesuffix(SOURCE): numbers[position] for name, position in group.items()}
-    spelled = {name.removesuffix(SOURCE): columns[position] for name, position in group.items()}
+    spelled = {name: columns[position] for name, position in group.items()}
     return Fault(
         ratios_disagree(given),
-        lambda row: ratio_conflict({name: given[name][row] for name in given}, spelled),
+        lambda row: ratio_conflict({name: numbers[i][row] for name, i in group.items()}, spelled),
     )
 
 

@@ -168,6 +168,7 @@ def test_what_could_surprise_is_said(evaluate, table, words, said):
         ("q,spin1,spin2,tilt1_deg\n1,0.5,0.5,30", "", "'spin1' may be a magnitude"),
         ("q,chi1,chi2,costheta2\n1,0.5,0.5,0", "", "--column a2=chi2"),
         ("m1,m2,q,chi1,chi2\n1,1,2,0,0", "", "(line 2): m1 = 1, m2 = 1 and q = 2 are not one"),
+        ("m1_source,m2_source,q,chi1,chi2\n1,1,2,0,0", "", "--column m1_source=m1_source or"),
         ("q,eta,chi1,chi2\n2,0.16,0,0", "", "--column q=q or --column eta=eta"),
         ("q,a1z,s1z,chi2\n1,0,0,0", "", "both 'a1z' and 's1z' could be chi1"),
         ("q,Q,chi1,chi2\n1,2,0,0", "", "two columns of one name"),

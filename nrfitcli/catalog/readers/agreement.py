@@ -29,8 +29,7 @@ def ratios_disagree(given: Mapping[str, Array]) -> Mask:
     spans = []  # each is the range of |ln q| that one statement allows
     for names in (("m1", "m2"), ("q",), ("mass_ratio",)):
         if all(name in given for name in names):
-            top, bottom = (*(given[name] for name in names), 1.0)[:2]
-            size = abs(np.log(top / bottom))
+            size = abs(np.log(given["m1"] / given["m2"] if "m1" in names else given[names[0]]))
             slack = sum(_rounding(given[name]) / given[name] for name in names)
             spans.append((size - slack, size + slack))
     if "eta" in given:
@@ -44,7 +43,7 @@ def ratios_disagree(given: Mapping[str, Array]) -> Mask:
 
 def ratio_conflict(row: Mapping[str, float], spelled: Mapping[str, str]) -> str:
     """Describe a row that `ratios_disagree` found, and say how to choose."""
-    return _conflict(row, spelled, "are not one mass ratio", but="m2")
+    return _conflict(row, spelled, "are not one mass ratio")
 
 
 @np.errstate(all="ignore")
@@ -77,11 +76,10 @@ def balance_conflict(row: Mapping[str, float], spelled: Mapping[str, str], total
     return _conflict(row, spelled, f"do not add up to m1 + m2 = {total:.7g}")
 
 
-def _conflict(
-    row: Mapping[str, float], spelled: Mapping[str, str], fault: str, but: str = ""
-) -> str:
+def _conflict(row: Mapping[str, float], spelled: Mapping[str, str], fault: str) -> str:
     *others, last = (f"{spelled[name]} = {value:.7g}" for name, value in row.items())
-    choices = " or ".join(f"--column {name}={spelled[name]}" for name in row if name != but)
+    rivals = (name for name in row if not name.startswith("m2"))  # m2 goes with m1
+    choices = " or ".join(f"--column {name}={spelled[name]}" for name in rivals)
     return f"{', '.join(others)} and {last} {fault}. Correct them, or choose with {choices}"
 
 

@@ -58,7 +58,7 @@ def cross_check(rows: Sequence[Row], columns: Columns, wanted: Wanted) -> Units:
     if ratios := _redundant_ratios(columns):
         wrong = agreement.ratios_disagree(arrays(ratios))
         if wrong.any():
-            place, numbers = rows[wrong.argmax()]
+            place, numbers = rows[int(wrong.argmax())]
             stated = {name: numbers[name] for name in ratios}
             raise InputError(f"{place}: {agreement.ratio_conflict(stated, columns.spelled)}.")
     if not set(_REMNANT) <= set(columns.keys):
@@ -68,7 +68,7 @@ def cross_check(rows: Sequence[Row], columns: Columns, wanted: Wanted) -> Units:
     scaled = agreement.scaled_by_mass(final_mass, energy, total)
     wrong = agreement.unbalanced(final_mass, energy, total, scaled) & (total > 0)
     if wrong.any() and "radiated_energy" in wanted.columns:
-        place, numbers = rows[wrong.argmax()]
+        place, numbers = rows[int(wrong.argmax())]
         stated = {name: numbers[name] for name in _REMNANT}
         conflict = agreement.balance_conflict(stated, columns.spelled, _total(numbers))
         raise InputError(f"{place}: {conflict}.")
