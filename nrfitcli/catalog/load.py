@@ -14,10 +14,11 @@ from nrfitcli.catalog.cuts import BOUNDS, MAX_IN_PLANE_SPIN, Cuts, excluded_ids
 from nrfitcli.catalog.duplicates import Register
 from nrfitcli.catalog.readers.columns import spellings
 from nrfitcli.catalog.record import Record, Wanted
+from nrfitcli.catalog.scales import on_one_scale
 from nrfitcli.catalog.selection import Rules, Selection, describe, left_out, named, select
 from nrfitcli.catalog.sources import DEFAULT_SOURCE, Opened, open_source
 from nrfitcli.catalog.table import Catalog
-from nrfitcli.catalog.weights import SCHEMES, Weighting, warn_of_mixed_scales
+from nrfitcli.catalog.weights import SCHEMES, Weighting
 from nrfitcli.errors import InputError, warn
 from nrfitcli.files.cells import column_key
 from nrfitcli.model.runs import Runs
@@ -97,8 +98,8 @@ def gather(sources: Sequence[Location], rules: Rules, progress: Progress = no_pr
             f"Two sources use the id {register.clashes[0]} for different binaries, and only the "
             f"first is kept ({len(register.clashes)} such ids). Rename the runs to keep both."
         )
-    for column in rules.wanted.columns:
-        warn_of_mixed_scales({s.source.name: s.weightings[column] for s in selections if s.runs})
+    for column in rules.wanted.all_columns:
+        selections = on_one_scale(selections, column, rules)
     options = rules.cuts.to_json() | {"weights": rules.scheme, "columns": rules.wanted.renamed}
     return Catalog(
         tuple(selection.source for selection in selections),

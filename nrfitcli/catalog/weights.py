@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nrfitcli.catalog.record import KNOWN_CODES, SXS, Record
-from nrfitcli.errors import InputError, notice, warn
+from nrfitcli.errors import InputError, notice
 
 SCHEMES = ("paper", "uniform", "column")
 ERRORS = "errors"
@@ -35,6 +35,8 @@ class Weighting:
     column: str = ""
     eta_power: int = 0
     """Errors are of the value, but weights are of what is fitted: the value over η to this."""
+    unit_variance: float = 1.0
+    """The σ² that gets weight 1, if the weights are from errors."""
 
     def of(self, run: Record) -> float:
         """Return the weight of a run, or NaN if its cell is blank."""
@@ -48,7 +50,7 @@ class Weighting:
         if self.scheme != ERRORS:
             return stated
         scale = (run.q / (1 + run.q) ** 2) ** self.eta_power
-        return scale**2 / stated**2 if 1e-150 < stated < 1e150 else math.nan
+        return self.unit_variance * scale**2 / stated**2 if 1e-150 < stated < 1e150 else math.nan
 
 
 def choose_weighting(
@@ -81,14 +83,3 @@ def explain_weightings(
     if "paper" in schemes and strangers:
         listed = ", ".join(code or "(blank)" for code in sorted(strangers)[:5])
         notice(f"{name}: the paper has no weights for code {listed}; a puncture code's are used.")
-
-
-def warn_of_mixed_scales(weightings: dict[str, Weighting]) -> None:
-    """Warn if, among these sources, weights from errors meet weights on another scale."""
-    by_errors = [name for name, weighting in weightings.items() if weighting.scheme == ERRORS]
-    relative = [n for n, weighting in weightings.items() if weighting.scheme in SCHEMES[:2]]
-    if by_errors and relative:
-        warn(
-            f"The weights of {by_errors[0]} are 1/σ², but those of {relative[0]} are at most 1, "
-            "so one may swamp the other. --weights paper puts them on one scale."
-        )

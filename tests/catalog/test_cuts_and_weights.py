@@ -138,9 +138,36 @@ def test_a_senseless_weight_or_error_is_refused(load, column, cell):
         load(with_columns(**{column: [1, cell, 1]}))
 
 
-def test_weights_on_different_scales_are_a_warning(write):
+def test_errors_join_the_papers_weights_on_its_scale_in_any_order(write, notices):
+    mine = write(with_columns(final_spin_error=[1e-4] * 3, Erad_err=[2e-4] * 3))
+    bam = load_catalog("paper-bam").to_frame()
+    exported = write(bam.to_csv(index=False), "exported.csv")
+    for sources in ((mine, "paper-bam"), ("paper-bam", mine), (exported, mine)):
+        frame = load_catalog(*sources).to_frame().set_index("id")
+        assert_allclose(frame.weight[["a", "b", "c"]], 6.225)
+        assert_allclose(frame.radiated_energy_weight[["a", "b", "c"]], 2.061 / 4)
+        assert_allclose(frame.weight[bam.id], bam.weight)
+    assert "final_spin are 6.225e-08/σ²" in notices.text
+
+
+@pytest.mark.parametrize("other", ["Erad\n5,0,0,0.4,0.02", "Erad,weight\n5,0,0,0.4,0.02,7"])
+def test_errors_beside_weights_of_unknown_scale_are_refused(write, other):
+    files = write(with_columns(af_err=[1e-4] * 3)), write("q,chi1,chi2,af," + other, "other.csv")
+    with pytest.raises(InputError, match=r"other.csv. Pass --weights paper"):
+        load_catalog(*files)
+    assert weights(load_catalog(*files, weights="uniform")) == [1] * 4
+
+
+def test_errors_of_a_quantity_that_the_paper_lacks_have_no_common_scale(write):
+    mine = write(with_columns(Lpeak=[1e-3] * 3, Lpeak_err=[1e-5] * 3))
+    other = write("code,q,chi1,chi2,Lpeak\nSXS,5,0,0,4e-4", "other.csv")
+    with pytest.raises(InputError, match="--weights"):
+        load_catalog(mine, other, quantities=["peak-luminosity"])
+
+
+def test_stated_weights_that_swamp_the_papers_are_a_warning(write):
     with pytest.warns(NrfitWarning, match="swamp"):
-        load_catalog(write(with_columns(final_spin_error=[1e-4] * 3)), "paper-bam")
+        load_catalog(write(with_columns(weight=[1e8] * 3)), "paper-bam")
 
 
 def test_a_run_from_two_files_counts_once_as_the_first_has_it(write, notices):
