@@ -106,6 +106,7 @@ def gather(sources: Sequence[Location], rules: Rules, progress: Progress = no_pr
         tuple(run for selection in selections for run in selection.dropped),
         _join(selections, rules.wanted),
         options,
+        tuple((each.name, each.reading.columns) for each in opened if each.reading.columns),
     )
 
 

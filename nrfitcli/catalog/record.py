@@ -93,3 +93,5 @@ class Reading:
     """How the source was understood, where the user could have expected otherwise."""
     renamed: Sequence[str] = ()
     """The keys of `Wanted.renamed` that the source has a column for."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """From each column of a plain table to our name for it, which is empty if it is ignored."""

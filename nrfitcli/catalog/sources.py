@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nrfitcli._types import Progress
@@ -96,7 +96,8 @@ def _open_named(name: str, version: str, wanted: Wanted, progress: Progress) -> 
 
 def _read_ours(data: bytes, name: str) -> tuple[Reading, str]:
     """Read one of the paper's tables, to which the user's column names do not apply."""
-    return _read(data, name, Wanted())
+    reading, sha256 = _read(data, name, Wanted())
+    return replace(reading, columns={}), sha256
 
 
 def _read(data: bytes, name: str, wanted: Wanted) -> tuple[Reading, str]:

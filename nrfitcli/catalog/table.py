@@ -45,13 +45,14 @@ class Dropped:
 class Catalog:
     """Runs that passed the cuts, with their weights. Made by `load_catalog`.
 
-    This class is public. The rest of nrfit reads it through `runs_of` and `origin_of`.
+    This class is public. The rest of nrfit reads it through the functions below.
     """
 
     sources: tuple[Source, ...]
     dropped: tuple[Dropped, ...]
     _runs: Runs
     _options: Mapping[str, Any]
+    _columns: tuple[tuple[str, Mapping[str, str]], ...] = ()
 
     def __len__(self) -> int:
         return len(self._runs)
@@ -75,6 +76,11 @@ class Catalog:
 def runs_of(catalog: Catalog) -> Runs:
     """Return the table that fits work from."""
     return catalog._runs
+
+
+def columns_of(catalog: Catalog) -> tuple[tuple[str, Mapping[str, str]], ...]:
+    """Return the name of each plain table, with its `Reading.columns`."""
+    return catalog._columns
 
 
 def origin_of(catalog: Catalog) -> dict[str, Any]:

@@ -54,6 +54,7 @@ def show_catalog(
     Example:
       nrfit catalog show -c paper-bam -c paper-outliers
     """
+    from nrfitcli.catalog.load import require_runs
     from nrfitcli.present import catalog as present
     from nrfitcli.present.console import show
 
@@ -62,6 +63,7 @@ def show_catalog(
         write_json(output, present.overview_json(loaded))
     else:
         show(present.overview(loaded, every_run=every_run), output)
+    require_runs(loaded)
 
 
 @command.command("export")

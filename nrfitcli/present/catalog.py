@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -12,7 +12,7 @@ from rich.console import RenderableType
 from nrfitcli._text import counted, printable
 from nrfitcli.catalog.builtin import Listed, named_catalogs
 from nrfitcli.catalog.selection import NAMED_ONE_BY_ONE
-from nrfitcli.catalog.table import Catalog, Dropped, origin_of, runs_of
+from nrfitcli.catalog.table import Catalog, Dropped, columns_of, origin_of, runs_of
 from nrfitcli.model.runs import Runs
 from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
 from nrfitcli.present.console import Tabular, heading, table
@@ -47,6 +47,8 @@ def overview(catalog: Catalog, *, every_run: bool = False) -> Iterator[Renderabl
         [(s.name, s.version or MISSING, s.sha256[:12], str(s.n_runs)) for s in catalog.sources],
         align="lll",
     )
+    for name, roles in columns_of(catalog):
+        yield from _columns(name, roles)
     if len(catalog):
         yield heading("Runs by code and subset")
         yield table(*counts_table(runs))
@@ -93,6 +95,14 @@ def _ranges(runs: Runs) -> str:
     return (
         f": q from {q.min():.4g} to {q.max():.4g}, spins from {min(spins):.3f} to {max(spins):.3f}."
     )
+
+
+def _columns(source: str, roles: Mapping[str, str]) -> Iterator[RenderableType]:
+    read = [name if name == ours else f"{name} as {ours}" for name, ours in roles.items() if ours]
+    ignored = [name for name, ours in roles.items() if not ours]
+    yield heading(f"Columns of {source}")
+    yield printable(f"Used: {', '.join(read)}.")
+    yield printable(f"Ignored: {', '.join(ignored) or 'none'}.")
 
 
 def _left_out(dropped: Sequence[Dropped], every_run: bool) -> Iterator[RenderableType]:

@@ -31,8 +31,15 @@ def test_show_counts_runs_and_names_those_left_out(nrfit, write):
 
 def test_show_explains_a_catalog_with_no_usable_run(nrfit, write):
     path = write(sxs_run(keywords="deprecated"))
-    assert "deprecated" in nrfit("catalog", "show", "-c", path).stdout
+    assert "deprecated" in nrfit("catalog", "show", "-c", path, status=2).stdout
     nrfit("catalog", "export", "-c", path, status=2)
+
+
+def test_show_says_which_columns_it_used_and_which_it_ignored(nrfit, write):
+    path = write("q,chi1,chi2,af,Erad,[red]kick,D\n2,0,0,0.62,0.04,150,11")
+    text = nrfit("catalog", "show", "-c", path).stdout
+    assert "Used: q, chi1, chi2, af as final_spin, Erad as radiated_energy." in text
+    assert "Ignored: [red]kick, D." in text
 
 
 def test_show_gives_provenance_as_json_without_any_folder(nrfit, write):

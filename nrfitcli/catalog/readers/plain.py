@@ -78,7 +78,9 @@ def read_as_written(sheet: Sheet, wanted: Wanted) -> Reading:
                 "q never exceeds 1. It is read as m1/m2, so chi1 belongs to the lighter body. "
                 "If your code means m2/m1, name the column mass_ratio."
             )
-    return Reading(FORMAT, records, notes, columns.renamed)
+    ours = {theirs: name for name, theirs in columns.spelled.items()}
+    roles = {column: ours.get(column, "") for column in sheet.columns if column}
+    return Reading(FORMAT, records, notes, columns.renamed, roles)
 
 
 def name_unnamed(records: list[Record]) -> list[Record]:
