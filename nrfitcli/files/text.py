@@ -9,12 +9,6 @@ from typing import BinaryIO, TextIO
 from nrfitcli.errors import InputError, notice
 from nrfitcli.files.input import peek
 
-LEGACY_BYTES = "nrfit-legacy"
-"""A codec error handler that reads whatever is not UTF-8 as Windows-1252.
-
-Numbers are ASCII in every legacy code page, so a wrong guess can only misspell a name.
-"""
-
 _MARKS = (  # UTF-32 comes first, since its mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,7 +28,7 @@ _SAMPLE_BYTES = 4096
 
 
 def detect_encoding(head: bytes, name: str) -> str:
-    """Return the codec for a file that starts with `head`. Use it with `LEGACY_BYTES`.
+    """Return the codec for a file that starts with `head`.
 
     It is ``utf-8-sig`` for UTF-8, with or without a byte-order mark, and for code pages.
     """
@@ -43,7 +37,8 @@ def detect_encoding(head: bytes, name: str) -> str:
             return encoding
     for offset, magic, kind in _NOT_TEXT:
         if head.startswith(magic, offset):
-            raise InputError(f"{name} is {kind}, not text. Unpack it, or save the table as CSV.")
+            advice = "Unpack it" if kind.endswith("archive") else "Save the table as CSV"
+            raise InputError(f"{name} is {kind}, not text. {advice}.")
     sample = head[:_SAMPLE_BYTES]
     if b"\0" not in sample:
         return "utf-8-sig"
@@ -59,14 +54,8 @@ def decode(data: bytes, name: str) -> str:
     encoding = detect_encoding(data, name)
     try:
         text = data.decode(encoding)
-    except UnicodeError as error:
-        if encoding != "utf-8-sig":
-            raise InputError(
-                f"{name} is damaged or cut short: it is not valid {encoding.upper()}. "
-                "Save it again as UTF-8."
-            ) from error
-        notice(f"{name} is not UTF-8. Letters in names were read as Windows-1252.")
-        text = data.decode(encoding, LEGACY_BYTES)
+    except UnicodeError:
+        text = data.decode(encoding, _error_handler(name, encoding))
     # The last character is the end-of-file mark that DOS programs write.
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
@@ -74,13 +63,32 @@ def decode(data: bytes, name: str) -> str:
 def text_stream(stream: BinaryIO, name: str) -> TextIO:
     """Return the text of a stream of any length, with every line ending as a newline."""
     head, stream = peek(stream, _SAMPLE_BYTES)
-    return io.TextIOWrapper(stream, detect_encoding(head, name), LEGACY_BYTES)
+    encoding = detect_encoding(head, name)
+    return io.TextIOWrapper(stream, encoding, _error_handler(name, encoding))
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+def _error_handler(name: str, encoding: str) -> str:
+    """Return the name of a codec error handler that reads what is not UTF-8 as Windows-1252.
 
+    Numbers are ASCII in every legacy code page, so a wrong guess can only misspell a name.
+    """
+    said = False
 
-codecs.register_error(LEGACY_BYTES, _as_windows_1252)
+    def handle(error: UnicodeError) -> tuple[str, int]:
+        nonlocal said
+        if encoding != "utf-8-sig" or not isinstance(error, UnicodeDecodeError):
+            raise InputError(
+                f"{name} is damaged or cut short: it is not valid {encoding.upper()}. "
+                "Save it again as UTF-8."
+            ) from error
+        if not said:
+            notice(
+                f"{name} is not UTF-8. Letters in names were read as Windows-1252. "
+                "If they look wrong, save it as UTF-8."
+            )
+            said = True
+        return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+    handler_name = f"nrfit-{name!a}"
+    codecs.register_error(handler_name, handle)
+    return handler_name

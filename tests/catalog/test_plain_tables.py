@@ -143,6 +143,7 @@ def test_an_impossible_value_leaves_the_run_out_with_a_warning(load, row, said):
         ("q,chi1,chi2,theta1,af,Erad\n1,0.5,0,1,0.6,0.04", "a1=chi1.*--column chi1=chi1"),
         ("heavy,light,chi1,chi2,af,Erad\n2,1,0,0,0.6,0.04", "--column m1=NAME --column m2=NAME"),
         ("q,s,chi2,af,Erad\n2,0,0,0.6,0.04", "chi1=NAME if it is the component along"),
+        (b"PAR1\x15", "Parquet file, not text. Save the table as CSV"),
         ('// note\n{"q": 1}', "before its JSON"),
         ('{"format": "nrfit"}', "a fit file, not a catalog"),
     ],

@@ -86,7 +86,8 @@ def test_any_input_gives_a_result_or_an_error(start, rest):
         ("", "is empty"),
         ("q,chi1,chi2\n", "no rows"),
         ("1,0,0\n2,0,0\n", "not a table with a header"),
-        ('{"q": [1], "chi1": [0], "chi2": [0]}', "is JSON"),
+        ('{"q": [1], "chi1": [0], "chi2": [0]}', "is JSON. Save the samples as CSV"),
+        ("q,chi1,chi2\n1,0,0\n".encode("utf-16")[:-1], "not valid UTF-16"),
         ("q,chi1,chi2\n1,0,0\n2,0\n", "line 3 has 2 cells"),
         ("q;chi1;chi2\n1,5;0,1;0,1\n1.234;0,1;0,1\n", "'1.234' is ambiguous"),
         (b"PAR1\x15 and no more", "damaged or cut short"),
@@ -164,9 +165,32 @@ def test_hdf5_needs_a_label_only_among_several(evaluate, refusal, posterior, sma
     assert "not an HDF5 file" in refusal(CLEAN, "--label", "first")
 
 
-def test_without_h5py_the_extra_is_named(refusal, monkeypatch):
+def test_the_hdf5_of_bilby_and_of_gwtc_1_equal_csv(evaluate, refusal, posterior, small_batches):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File("bilby.h5", "w") as bilby, h5py.File("gwtc.h5", "w") as gwtc:
+        bilby["label"] = "run"
+        for name in posterior:
+            bilby[f"posterior/{name}"] = posterior[name]
+        gwtc["Overall_posterior"] = posterior.to_records(index=False)
+        gwtc["prior"] = posterior[:3].to_records(index=False)
+    expected = evaluate(posterior)
+    for name, flags in (("bilby.h5", ()), ("gwtc.h5", ("--label", "Overall_posterior"))):
+        result = evaluate(Path(name).read_bytes(), *flags)
+        pd.testing.assert_frame_equal(result, expected, check_like=True)
+    with h5py.File("bilby.h5", "a") as bilby:
+        bilby["posterior/short"] = [1.0]
+    assert "equally long columns" in refusal(Path("bilby.h5").read_bytes())
+
+
+def test_a_code_page_gets_one_notice_however_late_it_shows(evaluate):
+    table = CLEAN.replace("é", "e") + "c,2,0,0\n" * 2000 + "прогон,2,0,0\n"
+    assert evaluate(table.encode("cp1251")).attrs["said"].count("is not UTF-8") == 1
+    assert "UTF-8" not in evaluate(table.encode()).attrs["said"]
+
+
+def test_without_h5py_the_command_to_install_it_is_given(refusal, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
-    assert "extra 'hdf5'" in refusal(b"\x89HDF\r\n\x1a\n")
+    assert "pip install h5py" in refusal(b"\x89HDF\r\n\x1a\n")
 
 
 @pytest.mark.parametrize("file_format", ["pesummary", "dat"])

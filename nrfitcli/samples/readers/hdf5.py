@@ -1,10 +1,14 @@
-"""PESummary's HDF5 files, with a table ``LABEL/posterior_samples`` for each analysis."""
+"""HDF5 files of samples.
+
+PESummary has a table ``LABEL/posterior_samples`` for each analysis, and GWTC-1 a table
+``LABEL``. bilby has a group ``posterior``, with an array for each column.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +19,7 @@ from nrfitcli.samples.arrow import from_strings
 from nrfitcli.samples.table import SampleTable, batch_rows, damage_named, typed_table
 
 _SAMPLES = "posterior_samples"
+_OF_BILBY = "posterior"
 
 
 @contextmanager
@@ -24,28 +29,47 @@ def open_hdf5(stream: BinaryIO, name: str, label: str | None) -> Iterator[Sample
         import h5py
     except ImportError:
         raise InputError(
-            f"{name} is an HDF5 file, which needs h5py. Install that, or nrfit's extra 'hdf5'."
+            f"{name} is an HDF5 file, which needs h5py. Install it with: pip install h5py"
         ) from None
 
     with damage_named(name, "HDF5"):
         file = h5py.File(stream, "r")
     with file:
         with damage_named(name, "HDF5"):
-            found = {key: file.get(f"{key}/{_SAMPLES}") for key in file}
-            tables = {
-                key: data
-                for key, data in found.items()
-                if isinstance(data, h5py.Dataset) and data.dtype.names and data.ndim == 1
-            }
-        data = tables[_choose(list(tables), label, name)]
-        yield typed_table(name, data.dtype.names, len(data), _parts(data, name))
+            tables = {key: table for key in file if (table := _table(file, key, h5py.Dataset))}
+        table = tables[_choose(list(tables), label, name)]
+        yield typed_table(name, table.columns, table.length, _parts(table, name))
+
+
+class _Table(NamedTuple):
+    columns: Sequence[str]
+    length: int
+    read: Callable[[slice], Any]
+    """Returns some rows, as something that takes the name of a column as its index."""
+
+
+def _table(file: Any, key: str, dataset: type[Any]) -> _Table | None:
+    """Return the samples under a top-level key, if there are any."""
+    node = file.get(key)
+    for data in (file.get(f"{key}/{_SAMPLES}"), node):
+        if isinstance(data, dataset) and data.dtype.names and data.ndim == 1:
+            return _Table(data.dtype.names, len(data), data.__getitem__)
+    if key != _OF_BILBY or not isinstance(node, Mapping):
+        return None
+    columns = {n: data for n, data in node.items() if isinstance(data, dataset) and data.ndim == 1}
+    lengths = set(map(len, columns.values()))
+    if len(lengths) != 1:
+        return None
+    return _Table(
+        list(columns), min(lengths), lambda rows: {n: d[rows] for n, d in columns.items()}
+    )
 
 
 def _choose(labels: Sequence[str], label: str | None, name: str) -> str:
     if not labels:
         raise InputError(
-            f"{name} has no table LABEL/{_SAMPLES}, as PESummary writes it. Convert it with "
-            "summarypages, or save the samples as CSV."
+            f"{name} has no table LABEL/{_SAMPLES}, as PESummary writes it, and no group "
+            f"{_OF_BILBY} of equally long columns, as bilby does. Save the samples as CSV."
         )
     if label in labels:
         return str(label)
@@ -56,12 +80,12 @@ def _choose(labels: Sequence[str], label: str | None, name: str) -> str:
     raise InputError(f"{name} {fault}. Choose with --label from {', '.join(labels)}.")
 
 
-def _parts(data: Any, name: str) -> Iterator[Sequence[pa.Array]]:
-    step = batch_rows(data.dtype.names)
-    for start in range(0, len(data), step):
+def _parts(table: _Table, name: str) -> Iterator[Sequence[pa.Array]]:
+    step = batch_rows(table.columns)
+    for start in range(0, table.length, step):
         with damage_named(name, "HDF5"):
-            rows = data[start : start + step]
-        yield [_column(rows[field]) for field in data.dtype.names]
+            rows = table.read(slice(start, start + step))
+        yield [_column(rows[field]) for field in table.columns]
 
 
 def _column(values: np.ndarray[Any, Any]) -> pa.Array:

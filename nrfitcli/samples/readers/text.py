@@ -44,7 +44,10 @@ def read_text(
     blocks = _blocks(text, name)
     head = next(blocks, "")
     if _JSON_START.match(head):
-        raise InputError(f"{name} is JSON. Give the samples as a table, Parquet or HDF5.")
+        raise InputError(
+            f"{name} is JSON. Save the samples as CSV; for a result of bilby's, with "
+            "bilby.result.read_in_result(FILE).posterior.to_csv('samples.csv', index=False)."
+        )
     dialect = sniff(head, name, is_column)
     body = head.split("\n", dialect.header_line)[-1]
     reader = _Reader(name, dialect, _real_columns(dialect, body), chain([body], blocks))
