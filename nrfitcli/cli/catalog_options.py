@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.shell_completion import CompletionItem
 
-from nrfitcli.cli.options import FILE, Number, column_option, stack
+from nrfitcli.cli.options import FileOrName, Number, column_option, stack
 
 if TYPE_CHECKING:
     from nrfitcli.catalog.table import Catalog
@@ -57,11 +56,10 @@ def catalog_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return _OPTIONS(with_request)
 
 
-def _complete_source(ctx: click.Context, param: click.Parameter, start: str) -> list[Any]:
+def _catalog_names() -> Iterable[str]:
     from nrfitcli.catalog.builtin import named_catalogs
 
-    names = [name for name in named_catalogs() if start and name.startswith(start)]
-    return [*map(CompletionItem, names)] or [CompletionItem(start, type="file")]
+    return named_catalogs()
 
 
 _OPTIONS = stack(
@@ -70,9 +68,8 @@ _OPTIONS = stack(
         "--catalog",
         "sources",
         multiple=True,
-        type=FILE,
+        type=FileOrName(_catalog_names),
         metavar="NAME|PATH",
-        shell_complete=_complete_source,
         help="A file, a folder of metadata, - or a name from `nrfit catalog list`. Repeats.  "
         "[default: demo, which is synthetic]",
     ),

@@ -44,7 +44,7 @@ def stack(*options: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
-class _FileOrName(click.Path):
+class FileOrName(click.Path):
     """A file or a built-in name. Shells complete either."""
 
     def __init__(self, names: Callable[[], Iterable[str]]) -> None:
@@ -71,7 +71,7 @@ def _quantity_names() -> Iterable[str]:
     return built_in_names()
 
 
-MODEL = _FileOrName(_model_names)
+MODEL = FileOrName(_model_names)
 
 
 def output_option(
@@ -179,7 +179,7 @@ quantity_option = click.option(
     "--quantity",
     "quantities",
     multiple=True,
-    type=_FileOrName(_quantity_names),
+    type=FileOrName(_quantity_names),
     metavar="NAME|FILE",
     help="final-spin, radiated-energy, peak-luminosity or a TOML definition. Repeats.",
 )
