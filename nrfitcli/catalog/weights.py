@@ -20,7 +20,7 @@ def paper_weight(code: str, q: float) -> float:
 
     The paper has SXS and the puncture codes. Any other code counts as a puncture code.
     """
-    eta = q / (1 + q) ** 2
+    eta = _eta(q)
     if code.lower() in _SPECTRAL_CODES:
         return 1 / 2**2 if eta < 0.1 else 1.0
     return 1 / (5 if eta < 0.05 else 3 if eta < 0.223 else 2) ** 2
@@ -49,7 +49,7 @@ class Weighting:
         stated = run.weighting[self.column]
         if self.scheme != ERRORS:
             return stated
-        scale = (run.q / (1 + run.q) ** 2) ** self.eta_power
+        scale = _eta(run.q) ** self.eta_power
         return self.unit_variance * scale**2 / stated**2 if 1e-150 < stated < 1e150 else math.nan
 
 
@@ -83,3 +83,7 @@ def explain_weightings(
     if "paper" in schemes and strangers:
         listed = ", ".join(code or "(blank)" for code in sorted(strangers)[:5])
         notice(f"{name}: the paper has no weights for code {listed}; a puncture code's are used.")
+
+
+def _eta(q: float) -> float:
+    return q / (1 + q) ** 2

@@ -13,7 +13,7 @@ from nrfitcli.model.predictor import Predictor
 from nrfitcli.model.validation import require_valid
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import RADIATED_ENERGY, Quantity
-from nrfitcli.physics.subsets import SPIN_TOLERANCE
+from nrfitcli.physics.subsets import has_equal_spins
 
 
 def predict(
@@ -55,7 +55,7 @@ def _warn_of_missing_terms(predictor: Predictor, binaries: Binaries) -> None:
     parts = predictor.fits.values() if isinstance(predictor, Fit) else ()
     for part in parts:
         blind = part.complete and not part.terms and "refine" not in part.steps
-        if blind and (abs(binaries.chi1 - binaries.chi2) >= SPIN_TOLERANCE).any():
+        if blind and not has_equal_spins(binaries).all():
             warn(
                 f"{predictor.name} has no spin-difference terms for the {part.quantity.label}, "
                 "so its values and intervals hold only for equal spins."

@@ -23,10 +23,15 @@ def is_spinning(binaries: Binaries) -> Mask:
     return np.maximum(abs(binaries.chi1), abs(binaries.chi2)) >= SPIN_TOLERANCE
 
 
+def has_equal_spins(binaries: Binaries) -> Mask:
+    """Tell which binaries have spins that differ by no more than numerical noise."""
+    return abs(binaries.chi1 - binaries.chi2) < SPIN_TOLERANCE
+
+
 def subsets(binaries: Binaries) -> dict[str, Mask]:
     """Put each binary in the first subset of `SUBSET_LABELS` that it belongs to."""
     nonspinning = ~is_spinning(binaries)
-    equal_spin = ~nonspinning & (abs(binaries.chi1 - binaries.chi2) < SPIN_TOLERANCE)
+    equal_spin = ~nonspinning & has_equal_spins(binaries)
     equal_mass = binaries.heavier_first().q - 1 < MASS_RATIO_TOLERANCE
     return {
         "nonspinning": nonspinning,
