@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from nrfitcli._types import Progress, no_progress
@@ -67,8 +67,9 @@ def audit(
     with threadpool_limits(1, user_api="blas"):
         for quantity in quantities:
             progress(f"Fitting {quantity.label}", len(trends), len(quantities))
-            _warn_of_stray_codes(quantity, runs.sample(quantity))
-            trends.append(fit_trend(quantity, runs.sample(quantity)))
+            sample = runs.sample(quantity)
+            _warn_of_stray_codes(quantity, sample)
+            trends.append(fit_trend(quantity, sample))
     return Audit(
         len(runs),
         catalog.synthetic,
@@ -86,8 +87,11 @@ def _warn_of_stray_codes(quantity: Quantity, sample: Sample) -> None:
     if published is None:
         return
     limit = _STRAY_SIGMAS * np.sqrt(published.steps["3d"].noise_variance or 0.0)
-    misses = pd.Series(abs(sample.values - published.values(sample.binaries)))
-    for code, miss in misses.groupby(sample.codes).quantile(0.75).items():
+    misses, by_code = abs(sample.values - published.values(sample.binaries)), defaultdict(list)
+    for code, miss in zip(sample.codes, misses, strict=True):
+        by_code[code].append(miss)
+    for code in sorted(by_code):
+        miss = np.quantile(by_code[code], 0.75)
         if miss > limit:
             warn(
                 f"A quarter of the {f'{code} ' if code else ''}runs miss the published "
