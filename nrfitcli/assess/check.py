@@ -10,7 +10,6 @@ from nrfitcli.model import physical
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.physical import Finding, worst
 from nrfitcli.model.predictor import Predictor
-from nrfitcli.physics.binary import Binaries
 
 _SYMMETRY_TOLERANCE = 1e-10
 
@@ -28,7 +27,7 @@ def check(model: Predictor) -> list[Finding]:
 
 def _exchange_symmetry(model: Predictor) -> Iterator[Finding]:
     grid = physical.domain()
-    exchanged = model.values(Binaries(1 / grid.q, grid.chi2, grid.chi1))
+    exchanged = model.values(grid.exchanged())
     for name, values in model.values(grid).items():
         change = exchanged[name] - values
         margins = _SYMMETRY_TOLERANCE * np.maximum(abs(values), 1.0) - abs(change)

@@ -181,7 +181,9 @@ def _require_covariance(fit: Fit) -> None:
 
 
 def _product(q: Array, spins: Array) -> Binaries:
-    return Binaries(*(axis.ravel() for axis in np.meshgrid(q, spins, spins, indexing="ij")))
+    return Binaries.broadcast(
+        *(axis.ravel() for axis in np.meshgrid(q, spins, spins, indexing="ij"))
+    )
 
 
 def _rounded(steps: Array) -> Array:

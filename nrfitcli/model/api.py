@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.model import uib2016
 from nrfitcli.model.builtin import load_predictor
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.precession import InPlaneSpins
 from nrfitcli.model.prediction import predict
 from nrfitcli.model.predictor import Predictor
-from nrfitcli.model.validation import as_arrays
-from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.binary import Binaries, InPlaneSpins
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -77,9 +79,10 @@ class Model:
         precessing = in_plane1 is not None or in_plane2 is not None
         if precessing:
             given |= _components("in_plane1", in_plane1) | _components("in_plane2", in_plane2)
-        shape, arrays = as_arrays(given)
-        in_plane = InPlaneSpins(*arrays[3:]) if precessing else None
-        columns = predict(self._predictor, Binaries(*arrays[:3]), in_plane, interval, confidence)
+        shape, arrays = _as_arrays(given)
+        q, chi1, chi2, *in_plane = arrays
+        binaries = Binaries(q, chi1, chi2, InPlaneSpins(*in_plane) if precessing else None)
+        columns = predict(self._predictor, binaries, interval, confidence)
         return Prediction(
             **{key: v.reshape(shape) if shape else float(v[0]) for key, v in columns.items()}
         )
@@ -108,3 +111,19 @@ def _components(name: str, pair: Any) -> dict[str, Any]:
     except (TypeError, ValueError):
         raise InputError(f"{name} should be a pair (x, y) of numbers or arrays.") from None
     return {f"{name}[0]": x, f"{name}[1]": y}
+
+
+def _as_arrays(given: Mapping[str, Any]) -> tuple[tuple[int, ...], list[Array]]:
+    """Return the shape that the values broadcast to, and each as a flat array of floats."""
+    arrays = []
+    for name, value in given.items():
+        try:
+            arrays.append(np.asarray(value).astype(float, casting="same_kind", copy=False))
+        except (TypeError, ValueError):
+            raise InputError(f"{name} should be real numbers, not {value!r:.40}.") from None
+    try:
+        arrays = list(np.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(given, arrays, strict=True))
+        raise InputError(f"The shapes do not broadcast together: {shapes}.") from None
+    return arrays[0].shape, [array.reshape(-1) for array in arrays]

@@ -22,7 +22,6 @@ from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.runs import Runs
 from nrfitcli.model.step_file import read_steps, write_step
-from nrfitcli.model.validation import describe_invalid, invalid_rows
 from nrfitcli.physics.binary import SPIN_PARAMETERS, Binaries
 from nrfitcli.physics.definition import read_definition, write_definition
 
@@ -128,9 +127,9 @@ def _read_runs(fields: Fields) -> Runs:
     ids, codes = (np.array(fields.texts(key), dtype=object) for key in ("id", "code"))
     if len(codes) != len(ids):
         raise fields.fault("code", f"{len(ids)} texts")
-    binaries = Binaries(*(fields.array(key, len(ids)) for key in ("q", "chi1", "chi2")))
-    for row in np.flatnonzero(invalid_rows(binaries, None))[:1]:
-        raise InputError(f"in run {ids[row]}, {describe_invalid(binaries, None, int(row))}")
+    binaries = Binaries.broadcast(*(fields.array(key, len(ids)) for key in ("q", "chi1", "chi2")))
+    for row in np.flatnonzero(binaries.impossible())[:1]:
+        raise InputError(f"in run {ids[row]}, {binaries.why_impossible(int(row))}")
     values, weights = fields.child("values"), fields.child("weights")
     return Runs(
         ids,

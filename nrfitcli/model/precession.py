@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from nrfitcli._types import Array
@@ -15,23 +13,15 @@ _ALIGNED = 1e-5
 """Smaller in-plane components are rounding, such as the sine of a tilt of 3.14159."""
 
 
-class InPlaneSpins(NamedTuple):
-    """The dimensionless spin components in the orbital plane."""
-
-    x1: Array
-    y1: Array
-    x2: Array
-    y2: Array
-
-
-def augment(
-    quantity: Quantity, band: list[Array], binaries: Binaries, in_plane: InPlaneSpins
-) -> list[Array]:
+def augment(quantity: Quantity, band: list[Array], binaries: Binaries) -> list[Array]:
     """Apply Eq. (20), capped at 1, to a value and to any interval about it.
 
     The result is a magnitude. An aligned binary keeps its signed value, and so does every
     quantity that is not a spin.
     """
+    in_plane = binaries.in_plane
+    if in_plane is None:
+        return band
     precessing = np.max(np.abs(in_plane), axis=0) > _ALIGNED
     if not precessing.any():
         return band

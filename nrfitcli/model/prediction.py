@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError, warn
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.precession import InPlaneSpins, augment
+from nrfitcli.model.precession import augment
 from nrfitcli.model.predictor import Predictor
-from nrfitcli.model.validation import require_valid
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import RADIATED_ENERGY, Quantity
 from nrfitcli.physics.subsets import has_equal_spins
@@ -19,7 +20,6 @@ from nrfitcli.physics.subsets import has_equal_spins
 def predict(
     predictor: Predictor,
     binaries: Binaries,
-    in_plane: InPlaneSpins | None = None,
     interval: float | None = None,
     confidence: bool = False,
 ) -> dict[str, Array]:
@@ -30,7 +30,7 @@ def predict(
         raise InputError(f"The interval is {interval}; give a level between 0 and 1, such as 0.9.")
     if len(binaries):
         extent = Coverage.of(binaries)
-        require_valid(binaries, in_plane, extent)
+        _require_possible(binaries, extent)
         if not predictor.coverage.holds(binaries, extent):
             warn(
                 f"{predictor.name} is extrapolating beyond its calibration runs "
@@ -43,12 +43,21 @@ def predict(
     columns: dict[str, Array] = {}
     for quantity in predictor.quantities:
         band = _band(quantity, values[quantity.name], widths.get(quantity.name))
-        if in_plane is not None:
-            band = augment(quantity, band, binaries, in_plane)
+        band = augment(quantity, band, binaries)
         if quantity.name == RADIATED_ENERGY.name:
             columns |= _named("final_mass", [1 - energy for energy in (band[0], *band[:0:-1])])
         columns |= _named(quantity.name, band)
     return columns
+
+
+def _require_possible(binaries: Binaries, extent: Coverage) -> None:
+    """Refuse binaries that cannot exist. Their `extent` settles the usual case at no cost."""
+    bounded = extent.max_q < math.inf and extent.min_spin >= -1 and extent.max_spin <= 1
+    if bounded and binaries.in_plane is None:
+        return
+    for row in np.flatnonzero(binaries.impossible())[:1]:
+        place = f"At index {row}, " if len(binaries) > 1 else ""
+        raise InputError(f"{place}{binaries.why_impossible(int(row))}.")
 
 
 def _warn_of_missing_terms(predictor: Predictor, binaries: Binaries) -> None:

@@ -1,4 +1,7 @@
-"""The variables that describe a nonprecessing binary, in units of m1 + m2 = 1.
+"""The variables that describe a binary, in units of m1 + m2 = 1.
+
+As in LALSuite, z is along the orbital angular velocity and x points from body 2 to body 1.
+χ1 and χ2 are the z components of the dimensionless spins.
 
 q is m1/m2 and may be any positive number. δ = m1 − m2 and Δχ = χ1 − χ2 both change sign
 when the bodies are exchanged, so a formula that is even in the pair needs no ordering.
@@ -7,13 +10,14 @@ For m1 ≥ m2, δ is the paper's √(1 − 4η), without that root's loss of dig
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nrfitcli._types import Array
+from nrfitcli._types import Array, Mask
 from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.algebra.expression import Expr, named, symbol
 
@@ -34,33 +38,63 @@ SPIN_PARAMETERS: dict[str, Expr] = {
 
 EQUAL_MASS_ETA = 0.25
 
+MAX_SPIN = 1 + 1e-12
+"""An extremal spin may round to a little over 1, once it is split into components."""
+
+
+class InPlaneSpins(NamedTuple):
+    """The dimensionless spin components in the orbital plane."""
+
+    chi1x: Array
+    chi1y: Array
+    chi2x: Array
+    chi2y: Array
+
 
 @dataclass(frozen=True, eq=False)
 class Binaries:
-    """Any number of binaries, as three arrays of one shape."""
+    """Any number of binaries, as arrays of one shape."""
 
     q: Array
     chi1: Array
     chi2: Array
+    in_plane: InPlaneSpins | None = None
+    """None if the spins were given as aligned."""
+    omega_ref: Array | None = None
+    """Mω, the orbital frequency at which the spins are given, if that is known."""
 
     @classmethod
-    def broadcast(cls, q: Any, chi1: Any, chi2: Any) -> Binaries:
-        """Make binaries from numbers or arrays whose shapes broadcast together."""
-        return cls(*np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (q, chi1, chi2))))
+    def broadcast(cls, q: Any, chi1: Any, chi2: Any, **others: Any) -> Binaries:
+        """Make binaries from numbers or arrays that broadcast, under the names of `inputs`.
+
+        If any in-plane component is given, the rest are zero.
+        """
+        given = {"q": q, "chi1": chi1, "chi2": chi2, **others}
+        if not others.keys().isdisjoint(InPlaneSpins._fields):
+            given = dict.fromkeys(InPlaneSpins._fields, 0.0) | given
+        shaped = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in given.values()))
+        arrays = dict(zip(given, shaped, strict=True))
+        parts = [arrays.pop(name) for name in InPlaneSpins._fields if name in arrays]
+        return cls(**arrays, in_plane=InPlaneSpins(*parts) if parts else None)
 
     def __len__(self) -> int:
         return len(self.q)
 
     def __getitem__(self, rows: Any) -> Binaries:
-        return Binaries(self.q[rows], self.chi1[rows], self.chi2[rows])
+        return Binaries.broadcast(**{name: values[rows] for name, values in self.inputs.items()})
 
     @property
     def inputs(self) -> dict[str, Array]:
         """The values of the symbols that every formula starts from."""
-        return {"q": self.q, "chi1": self.chi1, "chi2": self.chi2}
+        inputs = {"q": self.q, "chi1": self.chi1, "chi2": self.chi2}
+        if self.in_plane is not None:
+            inputs |= self.in_plane._asdict()
+        if self.omega_ref is not None:
+            inputs["omega_ref"] = self.omega_ref
+        return inputs
 
     def value_of(self, variable: Expr) -> Array:
-        """Return an expression in q, χ1 and χ2 at each binary."""
+        """Return an expression in `inputs` at each binary."""
         return evaluate(variable, self.inputs)
 
     @cached_property
@@ -79,14 +113,58 @@ class Binaries:
         derived = (ETA, DELTA, DCHI, *SPIN_PARAMETERS.values())
         return {**self.inputs, **{variable.name: self.value_of(variable) for variable in derived}}
 
+    @property
+    def in_plane_sizes(self) -> tuple[Array, Array]:
+        """The size of each body's spin in the orbital plane."""
+        x1, y1, x2, y2 = self.in_plane or [np.zeros_like(self.q)] * 4
+        return np.hypot(x1, y1), np.hypot(x2, y2)
+
+    @property
+    def spin_sizes(self) -> tuple[Array, Array]:
+        """The size of each body's whole spin."""
+        if self.in_plane is None:
+            return abs(self.chi1), abs(self.chi2)
+        x1, y1, x2, y2 = self.in_plane
+        with np.errstate(over="ignore"):
+            return np.sqrt(x1**2 + y1**2 + self.chi1**2), np.sqrt(x2**2 + y2**2 + self.chi2**2)
+
+    def aligned(self) -> Binaries:
+        """Return the binaries that have only the z components of these spins."""
+        return Binaries(self.q, self.chi1, self.chi2)
+
+    def exchanged(self) -> Binaries:
+        """Return the same binaries with the labels 1 and 2 swapped.
+
+        x points from body 2 to body 1, so the frame turns by π about z.
+        """
+        in_plane = self.in_plane and InPlaneSpins(*(-self.in_plane[i] for i in (2, 3, 0, 1)))
+        return Binaries(1 / self.q, self.chi2, self.chi1, in_plane, self.omega_ref)
+
     def heavier_first(self) -> Binaries:
         """Return the same binaries, relabelled so that m1 ≥ m2."""
-        swap = self.q < 1
-        return Binaries(
-            np.where(swap, 1 / self.q, self.q),
-            np.where(swap, self.chi2, self.chi1),
-            np.where(swap, self.chi1, self.chi2),
+        swap, other = self.q < 1, self.exchanged().inputs
+        return Binaries.broadcast(
+            **{name: np.where(swap, other[name], own) for name, own in self.inputs.items()}
         )
+
+    def impossible(self) -> Mask:
+        """Tell which binaries cannot exist."""
+        spin1, spin2 = self.spin_sizes
+        return ~((self.q > 0) & np.isfinite(self.q) & (spin1 <= MAX_SPIN) & (spin2 <= MAX_SPIN))
+
+    def why_impossible(self, row: int) -> str:
+        """Say what is wrong with one of the binaries that are `impossible`."""
+        q = float(self.q[row])
+        if not 0 < q < math.inf:
+            return f"q is {q}; it must be a finite number above 0"
+        sizes = [float(size[row]) for size in self.spin_sizes]
+        body = int(sizes[0] <= MAX_SPIN)
+        name, along_z = f"chi{body + 1}", (self.chi1, self.chi2)[body]
+        if self.in_plane is None:
+            return f"{name} is {float(along_z[row])}; it must be from -1 to 1"
+        parts = (*self.in_plane[2 * body : 2 * body + 2], along_z)
+        vector = ",".join(f"{part[row]:g}" for part in parts)
+        return f"{name} is {vector}, of magnitude {sizes[body]:.6g}; that must be from 0 to 1"
 
 
 def mass_ratio(eta: Array | float) -> Array:

@@ -20,7 +20,7 @@ SUBSET_LABELS = {
 
 def is_spinning(binaries: Binaries) -> Mask:
     """Tell which binaries have a spin that is more than numerical noise."""
-    return np.maximum(abs(binaries.chi1), abs(binaries.chi2)) >= SPIN_TOLERANCE
+    return np.maximum(*binaries.spin_sizes) >= SPIN_TOLERANCE
 
 
 def has_equal_spins(binaries: Binaries) -> Mask:

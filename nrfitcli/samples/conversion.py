@@ -12,9 +12,7 @@ import numpy as np
 from nrfitcli._types import Array, Mask
 from nrfitcli.catalog.readers.agreement import ratio_conflict, ratios_disagree
 from nrfitcli.catalog.readers.spins import MAX_TILT
-from nrfitcli.model.precession import InPlaneSpins
-from nrfitcli.model.validation import MAX_SPIN, describe_invalid, invalid_rows
-from nrfitcli.physics.binary import EQUAL_MASS_ETA, Binaries, mass_ratio
+from nrfitcli.physics.binary import EQUAL_MASS_ETA, MAX_SPIN, Binaries, InPlaneSpins, mass_ratio
 from nrfitcli.samples.columns import SOURCE, Group, Layout
 
 _ROUNDING = 1e-6
@@ -62,7 +60,6 @@ class Converted:
     """The binaries of some rows, valid or not."""
 
     binaries: Binaries
-    in_plane: InPlaneSpins | None
     totals: Mapping[str, Array]
     """m1 + m2, by the suffix of the outputs in those units."""
     faults: Sequence[Fault]
@@ -79,19 +76,17 @@ def convert(layout: Layout, numbers: Mapping[int, Array], columns: Sequence[str]
     ratio = values(layout.ratio)
     q = _ratio(ratio)
     spins = [_spin(values(group), body) for group, body in zip(layout.spins, "12", strict=True)]
-    binaries = Binaries(q, spins[0].z, spins[1].z)
     azimuth = values(layout.azimuth)
     phi12 = azimuth["phi2"] - azimuth["phi1"] if "phi1" in azimuth else azimuth.get("phi12")
     precessing = sum(map(len, layout.spins)) > 2
     in_plane = _in_plane(spins[0], spins[1], phi12) if precessing else None
+    binaries = Binaries(q, spins[0].z, spins[1].z, in_plane)
     faults = [*_out_of_range(layout.used, numbers), *_contradictions(ratio, spins, phi12)]
     if layout.rivals:
         faults.append(_rivalry({**layout.ratio, **layout.rivals}, numbers, columns))
-    faults.append(
-        Fault(invalid_rows(binaries, in_plane), lambda i: describe_invalid(binaries, in_plane, i))
-    )
+    faults.append(Fault(binaries.impossible(), binaries.why_impossible))
     totals = {suffix: _total(values(group), q) for suffix, group in layout.totals.items()}
-    return Converted(binaries, in_plane, totals, [fault for fault in faults if fault.rows.any()])
+    return Converted(binaries, totals, [fault for fault in faults if fault.rows.any()])
 
 
 class _Spin(NamedTuple):

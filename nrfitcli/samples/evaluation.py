@@ -12,7 +12,6 @@ from nrfitcli._types import Array, Mask, Progress, no_progress
 from nrfitcli.catalog.cuts import default_max_eccentricity
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import is_number, quoted
-from nrfitcli.model.precession import InPlaneSpins
 from nrfitcli.model.prediction import predict
 from nrfitcli.model.predictor import Predictor
 from nrfitcli.physics.binary import Binaries
@@ -82,11 +81,8 @@ def evaluate_samples(
 
 
 def _outputs(request: Request, converted: Converted, valid: Mask) -> dict[str, Array]:
-    binaries, in_plane = converted.binaries, converted.in_plane
-    if converted.faults:
-        binaries = binaries[valid]
-        in_plane = in_plane and InPlaneSpins(*(part[valid] for part in in_plane))
-    fractions = predict(request.predictor, binaries, in_plane, request.interval, request.confidence)
+    binaries = converted.binaries[valid] if converted.faults else converted.binaries
+    fractions = predict(request.predictor, binaries, request.interval, request.confidence)
     if converted.faults:
         fractions = {key: _scattered(values, valid) for key, values in fractions.items()}
     outputs = dict(fractions)

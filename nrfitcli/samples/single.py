@@ -6,10 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from nrfitcli.errors import InputError
-from nrfitcli.model.precession import InPlaneSpins
 from nrfitcli.model.prediction import predict
 from nrfitcli.model.predictor import Predictor, about
 from nrfitcli.physics.binary import Binaries
@@ -42,9 +39,8 @@ def evaluate_one(
     """Return the model's name, the binary, and what the model predicts for it."""
     q, total_mass = _ratio_and_total(binary.masses)
     chi1, chi2 = binary.spin1[-1], binary.spin2[-1]
-    binaries = Binaries.broadcast([q], chi1, chi2)
-    in_plane = InPlaneSpins(*np.c_[list(binary.in_plane.values())]) if binary.in_plane else None
-    outputs = predict(predictor, binaries, in_plane, interval, confidence)
+    binaries = Binaries.broadcast([q], chi1, chi2, **binary.in_plane)
+    outputs = predict(predictor, binaries, interval, confidence)
     outputs |= in_mass_units(outputs, total_mass)
     given = {**binary.masses, "chi1": chi1, "chi2": chi2, **binary.in_plane}
     return {**about(predictor), **given, **{key: float(v[0]) for key, v in outputs.items()}}
