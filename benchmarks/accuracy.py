@@ -27,15 +27,14 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 import nrfitcli
 from nrfitcli.assess.folds import Fold, held_out, k_folds
-from nrfitcli.assess.held_out import LEVEL
-from nrfitcli.assess.validate import validate
+from nrfitcli.assess.validate import LEVEL, validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.fitting.statistics import median_and_p95, rms
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.pipeline import begin
-from nrfitcli.model.uib2016 import published_fit
+from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import FINAL_SPIN, REMNANT, Quantity
+from nrfitcli.pipeline import begin
 
 REGIONS = ("q>3", "q>4", "q>8", "spin>0.6", "spin>0.8")
 UNIT = 1e-6

@@ -12,9 +12,8 @@ import nrfitcli
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.fitting.ansatz import Ansatz, default_candidates
 from nrfitcli.fitting.curve import Curve
-from nrfitcli.model.runs import Runs
 from nrfitcli.physics.quantity import REMNANT
-from nrfitcli.physics.subsets import subsets
+from nrfitcli.physics.runs import Runs, subsets
 
 SAME_CHI2 = 1e-6
 """A smaller relative difference is within the two optimisers' tolerances."""
@@ -77,14 +76,14 @@ def _curves(runs: Runs) -> dict[str, Curve]:
     published = vars(nrfitcli.load_model("uib2016").predict(1, 0, 0))
     curves = {}
     for quantity in REMNANT:
-        sample, anchor = runs.sample(quantity), published[quantity.name]
-        masks = subsets(sample.binaries)
-        y = quantity.fitted_from(sample.values, sample.binaries)
+        measured, anchor = runs.measurements(quantity), published[quantity.name]
+        masks = subsets(measured.binaries)
+        y = quantity.fitted_from(measured.values, measured.binaries)
         rows = masks["nonspinning"]
-        data = sample.binaries.eta[rows], y[rows], sample.weights[rows]
+        data = measured.binaries.eta[rows], y[rows], measured.weights[rows]
         curves[f"{quantity.label} in η"] = Curve(*data, (0, 0.25), known=quantity.eta_series)
         rows = masks["equal_mass_equal_spin"]
-        data = sample.binaries.s_hat[rows], y[rows], sample.weights[rows]
+        data = measured.binaries.s_hat[rows], y[rows], measured.weights[rows]
         join = {
             "sum": {"known": (0.0,), "offset": anchor},
             "product": {"known": (1.0,), "scale": anchor},
@@ -128,9 +127,9 @@ def _gaussian_processes(runs: Runs) -> None:
     from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
     for quantity in REMNANT:
-        sample = runs.sample(quantity)
-        binaries = sample.binaries
+        measured = runs.measurements(quantity)
+        binaries = measured.binaries
         x = np.c_[np.log(binaries.q), binaries.s_hat, (binaries.chi1 - binaries.chi2) / 2]
         kernel = ConstantKernel() * RBF(np.ones(3)) + WhiteKernel(1e-4, (1e-10, 1e-1))
         with warnings.catch_warnings(action="ignore"):
-            GaussianProcessRegressor(kernel, normalize_y=True).fit(x, sample.values)
+            GaussianProcessRegressor(kernel, normalize_y=True).fit(x, measured.values)

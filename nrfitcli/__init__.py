@@ -14,10 +14,9 @@ from nrfitcli._version import __version__
 from nrfitcli.errors import FitError, InputError, NrfitError, NrfitWarning
 
 if TYPE_CHECKING:
+    from nrfitcli.api import Model, Prediction, fit, load_model
     from nrfitcli.catalog.load import load_catalog
     from nrfitcli.catalog.table import Catalog
-    from nrfitcli.hierarchy.api import fit
-    from nrfitcli.model.api import Model, Prediction, load_model
 
 __all__ = [
     "Catalog",
@@ -36,11 +35,11 @@ __all__ = [
 # Imported on first use, so that a prediction does not wait for scipy and pandas.
 _HOMES = {
     "Catalog": "catalog.table",
-    "Model": "model.api",
-    "Prediction": "model.api",
-    "fit": "hierarchy.api",
+    "Model": "api",
+    "Prediction": "api",
+    "fit": "api",
     "load_catalog": "catalog.load",
-    "load_model": "model.api",
+    "load_model": "api",
 }
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nrfitcli.model import physical
+from nrfitcli.model import conditions
+from nrfitcli.model.conditions import Finding, worst
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.physical import Finding, worst
 from nrfitcli.model.predictor import Predictor
 
 _SYMMETRY_TOLERANCE = 1e-10
@@ -16,9 +16,9 @@ _SYMMETRY_TOLERANCE = 1e-10
 
 def check(model: Predictor) -> list[Finding]:
     """Return the worst point of every condition that applies to `model`."""
-    found = list(physical.findings(model.quantities, model.values))
+    found = list(conditions.findings(model.quantities, model.values))
     if isinstance(model, Fit):
-        found += [physical.poles(fit) for fit in model.fits.values()]
+        found += [conditions.poles(fit) for fit in model.fits.values()]
     with np.errstate(all="ignore"):
         found += _exchange_symmetry(model)
     order = [*(quantity.name for quantity in model.quantities), ""]
@@ -26,7 +26,7 @@ def check(model: Predictor) -> list[Finding]:
 
 
 def _exchange_symmetry(model: Predictor) -> Iterator[Finding]:
-    grid = physical.domain()
+    grid = conditions.domain()
     exchanged = model.values(grid.exchanged())
     for name, values in model.values(grid).items():
         change = exchanged[name] - values

@@ -15,18 +15,18 @@ from nrfitcli._types import Array
 from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources, overlap
 from nrfitcli.errors import FitError, InputError, warn
 from nrfitcli.fitting import least_squares
-from nrfitcli.fitting.candidate import NO_CONVERGENCE, POLE, UNPHYSICAL, Candidate
-from nrfitcli.fitting.formula import refit_formula
+from nrfitcli.fitting.least_squares import refit_formula
+from nrfitcli.fitting.ranking import NO_CONVERGENCE, POLE, UNPHYSICAL, Candidate
 from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.task import Task
-from nrfitcli.model.builtin import BUILT_IN, load_predictor
+from nrfitcli.model.builtin.published import Formula, PublishedFit
+from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
 from nrfitcli.model.fit import Fit, select_quantities
-from nrfitcli.model.literature.published import Formula, PublishedFit
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.runs import Runs, Sample
 from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.runs import Measurements, Runs
 
 Contender = Fit | PublishedFit
 
@@ -71,7 +71,7 @@ class Comparison:
     """The table of one quantity."""
 
     quantity: Quantity
-    sample: Sample
+    measured: Measurements
     scores: tuple[Score, ...]
 
 
@@ -114,21 +114,23 @@ def compare(
 
     With `refit`, each model that the paper would refit is followed by its refit to `runs`.
     """
-    sample = runs.sample(quantity)
+    measured = runs.measurements(quantity)
     synthetic_runs = any(source.get("synthetic") for source in sources)
 
     def rows(model: Contender) -> Iterator[Score]:
-        seen = overlap(model, quantity.name, sample, sources)
-        values = model.narrowed([quantity.name]).values(sample.binaries)[quantity.name]
-        score = _score(model, quantity, sample, values, seen)
+        seen = overlap(model, quantity.name, measured, sources)
+        values = model.narrowed([quantity.name]).values(measured.binaries)[quantity.name]
+        score = _score(model, quantity, measured, values, seen)
         yield score
-        if refit and (part := _refit(model, quantity, sample)):
-            seen = Overlap(len(sample), BY_RUNS)
-            score = _score(model, quantity, sample, sample.binaries.value_of(part.numeric), seen)
+        if refit and (part := _refit(model, quantity, measured)):
+            seen = Overlap(len(measured), BY_RUNS)
+            score = _score(
+                model, quantity, measured, measured.binaries.value_of(part.numeric), seen
+            )
             yield replace(score, refit=True, synthetic=model.synthetic or synthetic_runs)
 
     scores = [score for model in models if quantity.name in model.fits for score in rows(model)]
-    return Comparison(quantity, sample, tuple(scores))
+    return Comparison(quantity, measured, tuple(scores))
 
 
 def _load(name: str) -> Contender:
@@ -138,37 +140,39 @@ def _load(name: str) -> Contender:
 
 
 def _score(
-    model: Contender, quantity: Quantity, sample: Sample, values: Array, seen: Overlap
+    model: Contender, quantity: Quantity, measured: Measurements, values: Array, seen: Overlap
 ) -> Score:
-    for name in sample.ids[~np.isfinite(values)][:1]:
+    for name in measured.ids[~np.isfinite(values)][:1]:
         raise FitError(f"{model.name} gives no finite {quantity.label} for run {name}.")
     k = len(model.fits[quantity.name].calibrated_names)
     # Weights apply to a quantity as the hierarchy scales it.
-    y, fitted = (quantity.fitted_from(v, sample.binaries) for v in (sample.values, values))
-    criteria = least_squares.score(model.name, k, y, fitted, sample.weights)
-    residuals = sample.values - values
+    y, fitted = (quantity.fitted_from(v, measured.binaries) for v in (measured.values, values))
+    criteria = least_squares.score(model.name, k, y, fitted, measured.weights)
+    residuals = measured.values - values
     return Score(
         model.name, False, model.synthetic, k, residuals, criteria.aicc, criteria.bic, seen
     )
 
 
-def _refit(model: Contender, quantity: Quantity, sample: Sample) -> QuantityFit | Formula | None:
-    """Return the model's formula with every calibrated coefficient fitted to `sample`."""
+def _refit(
+    model: Contender, quantity: Quantity, measured: Measurements
+) -> QuantityFit | Formula | None:
+    """Return the model's formula with every calibrated coefficient fitted to `measured`."""
     part = model.fits[quantity.name]
     about = f"The refit of {model.name} for {quantity.label}"
     refitted: QuantityFit | Formula
     try:
         if isinstance(part, QuantityFit) and "refine" not in part.steps:
-            step = refit_jointly(part, Task(part.quantity, sample, FitOptions()))[0]
+            step = refit_jointly(part, Task(part.quantity, measured, FitOptions()))[0]
             refitted, status = part.with_step("joint", step), step.candidates[0].status
         elif isinstance(part, Formula) and isinstance(model, PublishedFit) and model.refittable:
-            candidate = _solve(part, sample)
+            candidate = _solve(part, measured)
             refitted, status = replace(part, coefficients=candidate.coefficients), candidate.status
         else:
             return None
     except FitError:
         warn(
-            f"{about} is left out: these {len(sample)} runs do not determine its "
+            f"{about} is left out: these {len(measured)} runs do not determine its "
             f"{len(part.calibrated_names)} coefficients."
         )
         return None
@@ -177,14 +181,14 @@ def _refit(model: Contender, quantity: Quantity, sample: Sample) -> QuantityFit 
     return refitted
 
 
-def _solve(part: Formula, sample: Sample) -> Candidate:
+def _solve(part: Formula, measured: Measurements) -> Candidate:
     candidate = refit_formula(
         "refit",
         part.formula,
         part.coefficients,
-        sample.binaries.inputs,
-        sample.values,
-        sample.weights,
+        measured.binaries.inputs,
+        measured.values,
+        measured.weights,
     )
     if candidate.covariance is None:
         raise FitError(candidate.status)

@@ -12,9 +12,8 @@ import numpy as np
 from nrfitcli._types import Array, Mask
 from nrfitcli.assess.twins import twin_groups
 from nrfitcli.errors import InputError
-from nrfitcli.model.runs import Runs
 from nrfitcli.physics.binary import Binaries
-from nrfitcli.physics.subsets import subsets
+from nrfitcli.physics.runs import Runs, subsets
 
 _VARIABLES: dict[str, Callable[[Binaries], Array]] = {
     "q": lambda binaries: binaries.q,

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from nrfitcli.catalog.builtin import listed_sources
 from nrfitcli.catalog.duplicates import Binary, same_binary
-from nrfitcli.model import uib2016
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.builtin.published import PublishedFit
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.literature.published import PublishedFit
-from nrfitcli.model.runs import Sample
+from nrfitcli.physics.runs import Measurements
 
 Sources = Sequence[Mapping[str, Any]]
 """Where runs came from, as a fit file's provenance lists it."""
@@ -40,22 +40,24 @@ class Overlap(NamedTuple):
     """`BY_RUNS` is exact. `BY_SOURCES` and `BY_IDS` are estimates."""
 
 
-def overlap(model: Fit | PublishedFit, quantity: str, sample: Sample, sources: Sources) -> Overlap:
-    """Count the runs of `sample`, which came from `sources`, that calibrated `model`."""
+def overlap(
+    model: Fit | PublishedFit, quantity: str, measured: Measurements, sources: Sources
+) -> Overlap:
+    """Count the runs of `measured`, which came from `sources`, that calibrated `model`."""
     if isinstance(model, PublishedFit):
-        return _by_ids(model.drew_on, sample)
+        return _by_ids(model.drew_on, measured)
     if model.runs is not None:
-        return _by_runs(model.runs.sample(model.fits[quantity].quantity), sample)
+        return _by_runs(model.runs.measurements(model.fits[quantity].quantity), measured)
     if model.provenance.get("citation") != uib2016.CITATION:
-        return _by_sources(model.provenance["sources"], sample, sources)
+        return _by_sources(model.provenance["sources"], measured, sources)
     own = listed_sources()["paper"].sha256
     tabulated = sum(_n_runs(source) for source in sources if source.get("sha256") == own)
     if tabulated:
-        return Overlap(min(tabulated, len(sample)), BY_SOURCES)
-    return _by_ids(tuple(_EARLY_RUNS), sample)
+        return Overlap(min(tabulated, len(measured)), BY_SOURCES)
+    return _by_ids(tuple(_EARLY_RUNS), measured)
 
 
-def _by_runs(seen: Sample, sample: Sample) -> Overlap:
+def _by_runs(seen: Measurements, measured: Measurements) -> Overlap:
     """A run is known by its id and roughly its binary, or under any id by all its numbers."""
     by_id, contents = defaultdict(list), set()
     for name, binary, numbers in _described(seen):
@@ -63,27 +65,27 @@ def _by_runs(seen: Sample, sample: Sample) -> Overlap:
         contents.add(numbers)
     count = sum(
         numbers in contents or any(same_binary(binary, other) for other in by_id.get(name, ()))
-        for name, binary, numbers in _described(sample)
+        for name, binary, numbers in _described(measured)
     )
     return Overlap(count, BY_RUNS)
 
 
-def _described(sample: Sample) -> Iterator[tuple[str, Binary, tuple[float, ...]]]:
+def _described(measured: Measurements) -> Iterator[tuple[str, Binary, tuple[float, ...]]]:
     """Yield each run's id, its binary, and all its numbers without their last digits."""
-    columns = (*sample.binaries.inputs.values(), sample.binaries.eta, sample.values)
+    columns = (*measured.binaries.inputs.values(), measured.binaries.eta, measured.values)
     rows = zip(*(column.tolist() for column in columns), strict=True)
-    for name, (q, chi1, chi2, eta, value) in zip(sample.ids, rows, strict=True):
+    for name, (q, chi1, chi2, eta, value) in zip(measured.ids, rows, strict=True):
         yield name, (q, chi1, chi2), tuple(float(f"{x:.10g}") for x in (eta, chi1, chi2, value))
 
 
-def _by_sources(seen: Sources, sample: Sample, sources: Sources) -> Overlap:
+def _by_sources(seen: Sources, measured: Measurements, sources: Sources) -> Overlap:
     """Two copies of one source are taken to share as many runs as the smaller has."""
     count = sum(
         min(_n_runs(source), sum(_n_runs(other) for other in seen if _same_source(source, other)))
         for source in sources
     )
     identified = bool(seen) and all(source.get("citation") for source in (*seen, *sources))
-    return Overlap(min(count, len(sample)) if count or identified else None, BY_SOURCES)
+    return Overlap(min(count, len(measured)) if count or identified else None, BY_SOURCES)
 
 
 def _same_source(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
@@ -94,9 +96,9 @@ def _same_source(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
     )
 
 
-def _by_ids(sets: Sequence[str], sample: Sample) -> Overlap:
-    count = sum(any(_EARLY_RUNS[key].fullmatch(name) for key in sets) for name in sample.ids)
-    identified = all(_KNOWN_ID.match(name) for name in sample.ids)
+def _by_ids(sets: Sequence[str], measured: Measurements) -> Overlap:
+    count = sum(any(_EARLY_RUNS[key].fullmatch(name) for key in sets) for name in measured.ids)
+    identified = all(_KNOWN_ID.match(name) for name in measured.ids)
     return Overlap(count if count or identified else None, BY_IDS)
 
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError, notice
+from nrfitcli.model.conditions import MAX_Q
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.intervals import uncertainty
-from nrfitcli.model.physical import MAX_Q
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
 

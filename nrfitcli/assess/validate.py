@@ -6,24 +6,90 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from nrfitcli._cores import available_cores
-from nrfitcli._types import Array, Progress, no_progress
+from nrfitcli._types import Array, Mask, Progress, no_progress
 from nrfitcli.assess.folds import Fold
-from nrfitcli.assess.held_out import LEVEL, HeldOut, Predictions
 from nrfitcli.assess.overlap import overlap
-from nrfitcli.assess.published import published_part
+from nrfitcli.assess.twins import Indices
 from nrfitcli.errors import LOGGER, NrfitError, NrfitWarning, notice, warn
-from nrfitcli.hierarchy.pipeline import run_all, with_runs
-from nrfitcli.model import uib2016
+from nrfitcli.fitting.statistics import median_and_p95, rms
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.builtin.uib2016 import published_part
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.intervals import half_width
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.runs import Measurements
+from nrfitcli.pipeline import run_all, with_runs
+
+LEVEL = 0.9
+
+
+class Predictions(NamedTuple):
+    """A model's values at some runs, and the half widths of its intervals at `LEVEL`."""
+
+    values: Array
+    half_widths: Array
+
+
+class Errors(NamedTuple):
+    """The sizes of a model's errors on some runs, unweighted."""
+
+    median: float
+    p95: float
+    rms: float
+    worst: float
+    worst_id: str
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """The held-out runs of one quantity, and what each model predicts for them."""
+
+    quantity: Quantity
+    rows: Indices
+    """Where in the catalog's runs they are."""
+    measured: Measurements
+    models: Mapping[str, Predictions]
+
+    @property
+    def has_relative_errors(self) -> bool:
+        """Whether the quantity is scaled by η, and so spans orders of magnitude."""
+        return self.quantity.eta_power > 0 and bool(self.measured.values.all())
+
+    @property
+    def codes(self) -> list[str]:
+        """The codes that have runs here, in alphabetical order."""
+        return sorted(set(self.measured.codes.tolist()))
+
+    def runs_of(self, code: str | None) -> Mask:
+        """Return which runs are from `code`; all of them, for None."""
+        mask: Mask = (
+            np.full(len(self.measured), True) if code is None else self.measured.codes == code
+        )
+        return mask
+
+    def errors(self, model: str, code: str | None = None, *, relative: bool = False) -> Errors:
+        """Return the statistics of a model's errors, on the runs of one code or on all."""
+        runs = self.runs_of(code)
+        sizes = self._sizes(model)[runs] / (abs(self.measured.values[runs]) if relative else 1.0)
+        worst_id = self.measured.ids[runs][sizes.argmax()]
+        return Errors(*median_and_p95(sizes), rms(sizes), float(sizes.max()), worst_id)
+
+    def coverage(self, model: str, code: str | None = None) -> float:
+        """Return the fraction of runs that lie inside a model's prediction intervals."""
+        inside = self._sizes(model) <= self.models[model].half_widths
+        return float(inside[self.runs_of(code)].mean())
+
+    def _sizes(self, model: str) -> Array:
+        return abs(self.models[model].values - self.measured.values)
+
 
 REFIT = "refit"
 
@@ -84,8 +150,8 @@ def validate(
 def warn_of_seen_runs(start: Fit, model: Fit) -> None:
     """Warn if `model`, whose first steps `start` keeps, was calibrated to the runs under test."""
     for name, part in start.fits.items():
-        sample = start.require_runs().sample(part.quantity)
-        seen = overlap(model, name, sample, start.provenance["sources"]).n_runs
+        measured = start.require_runs().measurements(part.quantity)
+        seen = overlap(model, name, measured, start.provenance["sources"]).n_runs
         if seen != 0:
             warn(
                 f"{model.name} was calibrated to {'an unknown number' if seen is None else seen} "
@@ -121,12 +187,12 @@ def _gather(start: Fit, name: str, attempts: Sequence[Attempt]) -> HeldOut:
             columns[:, attempt.fold.test] = attempt.predictions
             tested |= attempt.fold.test
     tested &= np.isfinite(runs.values[quantity.column]) & (runs.weights[quantity.column] > 0)
-    sample = runs[tested].sample(quantity)
+    measured = runs[tested].measurements(quantity)
     models = {REFIT: Predictions(*columns[:, tested])}
     if published := published_part(quantity):
         with _muted():
-            models[uib2016.NAME] = _predict(published, sample.binaries)
-    return HeldOut(quantity, np.flatnonzero(tested), sample, models)
+            models[uib2016.NAME] = _predict(published, measured.binaries)
+    return HeldOut(quantity, np.flatnonzero(tested), measured, models)
 
 
 @contextmanager

@@ -13,7 +13,8 @@ import numpy as np
 
 from nrfitcli.catalog.record import SYNTHETIC, Reading, Record
 from nrfitcli.catalog.weights import paper_weight
-from nrfitcli.model.api import load_model
+from nrfitcli.model.builtin.registry import load_predictor
+from nrfitcli.physics.binary import Binaries
 
 FORMAT = "demo"
 
@@ -26,8 +27,7 @@ def make_demo(recipe_text: str) -> Reading:
     # Python promises that random() gives the same numbers in every version; numpy does not.
     generator = random.Random(recipe["seed"])
     binaries = list(_binaries(recipe, generator))
-    truth = load_model(recipe["model"]).predict(*np.array(binaries).T)
-    exact = {column: getattr(truth, column) for column in recipe["noise"]}
+    exact = load_predictor(recipe["model"]).values(Binaries.broadcast(*np.array(binaries).T))
     records = []
     for index, (q, chi1, chi2) in enumerate(binaries):
         values = {}

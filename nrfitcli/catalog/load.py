@@ -21,9 +21,9 @@ from nrfitcli.catalog.table import Catalog
 from nrfitcli.catalog.weights import SCHEMES, Weighting
 from nrfitcli.errors import InputError, warn
 from nrfitcli.files.cells import column_key
-from nrfitcli.model.runs import Runs
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.definition import QuantityLike, resolve_quantities
+from nrfitcli.physics.runs import Runs
 
 Location: TypeAlias = str | os.PathLike[str]
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from nrfitcli.catalog.selection import Rules, Selection
 from nrfitcli.catalog.weights import ERRORS, paper_weight
 from nrfitcli.errors import InputError, notice, warn
-from nrfitcli.model.uib2016 import published_fit
+from nrfitcli.model.builtin.uib2016 import published_fit
 
 _SWAMPING = 1e3
 """A stated weight that cannot be meant for the paper's scale, where the largest is 1."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from nrfitcli.catalog.record import CARRIED
 from nrfitcli.files.records import rows_csv
-from nrfitcli.model.runs import Runs
+from nrfitcli.physics.runs import Runs
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,1 +1,1 @@
-"""A file per command: parse, call, show."""
+"""The commands: parse, call, show."""

@@ -25,7 +25,7 @@ def command(model: str, quantities: tuple[str, ...], form: str, output: str) -> 
       nrfit check fit.json
     """
     from nrfitcli.assess.check import check
-    from nrfitcli.model.builtin import load_predictor
+    from nrfitcli.model.builtin.registry import load_predictor
     from nrfitcli.present.check import findings_json, show_findings
     from nrfitcli.present.console import show
 

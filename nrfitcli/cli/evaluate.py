@@ -110,7 +110,7 @@ def command(**flags: Any) -> None:
 
 
 def _evaluate_one(flags: Mapping[str, Any]) -> None:
-    from nrfitcli.model.builtin import load_predictor
+    from nrfitcli.model.builtin.registry import load_predictor
     from nrfitcli.samples.single import Binary, evaluate_one
 
     binary = Binary(_masses(flags), flags["chi1"], flags["chi2"])
@@ -134,7 +134,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
 
 def _evaluate_file(flags: Mapping[str, Any]) -> None:
     from nrfitcli.cli.evaluate_input import Destination, evaluate_file
-    from nrfitcli.model.builtin import load_predictor
+    from nrfitcli.model.builtin.registry import load_predictor
     from nrfitcli.samples.evaluation import Request
 
     if flags["input"] == flags["model"] == STANDARD_STREAM:

@@ -31,7 +31,7 @@ def command(model: str, language: str, quantities: tuple[str, ...], output: str)
     Example:
       nrfit export fit.json --to c -o remnant.c
     """
-    from nrfitcli.model.builtin import load_predictor
+    from nrfitcli.model.builtin.registry import load_predictor
     from nrfitcli.present.export.languages import export
 
     predictor = load_predictor(model).narrowed(quantities)

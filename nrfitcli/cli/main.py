@@ -8,10 +8,9 @@ from typing import Any
 import click
 
 from nrfitcli._version import __version__
-from nrfitcli.cli.messages import messages_on_stderr
-from nrfitcli.cli.process import exit_statuses, own_process
+from nrfitcli.cli.process import exit_statuses, messages_on_stderr, own_process
 
-# Summaries live here so that --help imports no command. Each module defines `command`.
+# Summaries live here so that --help imports no command.
 SECTIONS = {
     "Use a model": {
         "evaluate": "Predict the remnant of one binary, or of a file of them.",
@@ -48,6 +47,10 @@ class _Nrfit(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        if cmd_name.startswith(("fit", "rank", "refine")):
+            from nrfitcli.cli.fitting import commands
+
+            return commands.get_command(ctx, cmd_name)
         module = importlib.import_module(f"nrfitcli.cli.{cmd_name.replace('-', '_')}")
         command: click.Command = module.command
         return command

@@ -60,7 +60,7 @@ class FileOrName(click.Path):
 
 
 def _model_names() -> Iterable[str]:
-    from nrfitcli.model.builtin import BUILT_IN
+    from nrfitcli.model.builtin.registry import BUILT_IN
 
     return BUILT_IN
 

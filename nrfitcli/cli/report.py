@@ -41,7 +41,7 @@ def command(
     Example:
       nrfit report fit.json -o report.html --figures figures
     """
-    from nrfitcli.model.builtin import load_fit
+    from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.present.console import progress_bar
 
     if figure_format and figures is None:

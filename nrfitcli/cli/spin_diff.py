@@ -27,10 +27,10 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
       nrfit spin-diff fit.json --format json > analysis.json
       nrfit rank-1d -o - | nrfit spin-diff - -o - | nrfit fit-3d -
     """
-    from nrfitcli.hierarchy.per_mass_ratio.amplitudes import analyse
-    from nrfitcli.hierarchy.pipeline import advance
-    from nrfitcli.model.builtin import load_fit
-    from nrfitcli.model.fit_file import write_fit
+    from nrfitcli.hierarchy.per_mass_ratio import analyse
+    from nrfitcli.model.builtin.registry import load_fit
+    from nrfitcli.model.file.document import write_fit
+    from nrfitcli.pipeline import advance
     from nrfitcli.present.console import progress_bar, show
     from nrfitcli.present.spin_diff import analyses_json, scope, show_analyses
 

@@ -54,7 +54,7 @@ def command(
       nrfit suggest fit.json --format csv -o next.csv
     """
     from nrfitcli.assess.suggest import Region, suggest
-    from nrfitcli.model.builtin import load_fit
+    from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.present.console import show
     from nrfitcli.present.suggest import batch_csv, batch_json, show_batch
 

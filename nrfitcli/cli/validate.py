@@ -9,8 +9,8 @@ from click.core import ParameterSource
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
 from nrfitcli.cli.fit_options import fit_options
+from nrfitcli.cli.fitting import begin_fit
 from nrfitcli.cli.options import format_option, output_option, quantity_option, seed_option
-from nrfitcli.cli.stepping import begin_fit
 from nrfitcli.errors import FitError, InputError
 from nrfitcli.files.output import STANDARD_STREAM, write_json
 
@@ -69,7 +69,7 @@ def command(
     """
     from nrfitcli.assess.folds import held_out, k_folds
     from nrfitcli.assess.validate import validate, warn_of_seen_runs
-    from nrfitcli.model.builtin import load_fit
+    from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.present.console import progress_bar, show
     from nrfitcli.present.validate import show_validation, validation_json
 

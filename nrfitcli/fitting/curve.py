@@ -11,8 +11,8 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.algebra.expression import symbol
 from nrfitcli.fitting.ansatz import MAX_ORDER, Ansatz, Ratio
-from nrfitcli.fitting.candidate import POLE, Candidate
 from nrfitcli.fitting.poles import has_root
+from nrfitcli.fitting.ranking import POLE, Candidate
 from nrfitcli.fitting.rational import Design, fit_design, linear_fit
 
 _WIDEST = Ansatz(MAX_ORDER, MAX_ORDER)

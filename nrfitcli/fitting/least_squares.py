@@ -6,7 +6,7 @@ matter: the covariance is χ²/(N − k) · (JᵀWJ)⁻¹, as in the paper. The 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,9 +14,10 @@ import numpy as np
 from scipy.optimize import leastsq
 
 from nrfitcli._types import Array
-from nrfitcli.fitting import criteria
-from nrfitcli.fitting.candidate import NO_CONVERGENCE, TOO_FEW_RUNS, UNDETERMINED, Candidate
-from nrfitcli.fitting.statistics import rms
+from nrfitcli.algebra.evaluation import Inputs, differentiate, evaluate
+from nrfitcli.algebra.expression import Expr
+from nrfitcli.fitting.ranking import NO_CONVERGENCE, TOO_FEW_RUNS, UNDETERMINED, Candidate
+from nrfitcli.fitting.statistics import aicc, bic, rms
 
 _TOLERANCE = 1e-14
 _STEP_TOLERANCE = 1e-9
@@ -62,8 +63,8 @@ def score(label: str, n_coefficients: int, y: Array, fitted: Array, weights: Arr
         label,
         n_coefficients,
         rmse=rms(residuals),
-        aicc=criteria.aicc(chi2, len(y), n_coefficients),
-        bic=criteria.bic(chi2, len(y), n_coefficients),
+        aicc=aicc(chi2, len(y), n_coefficients),
+        bic=bic(chi2, len(y), n_coefficients),
         chi2=chi2,
     )
 
@@ -131,3 +132,22 @@ def _invert(jacobian: Array) -> tuple[Array, Array] | None:
         return None
     half = right.T / singular / scale[:, None]
     return half @ half.T, np.sum(left**2, axis=1)
+
+
+def refit_formula(
+    label: str, formula: Expr, start: Mapping[str, float], fixed: Inputs, y: Array, weights: Array
+) -> Candidate:
+    """Fit the coefficients of `start` to `y`. `fixed` gives every other symbol."""
+    names = list(start)
+
+    def inputs(theta: Array) -> Inputs:
+        return {**fixed, **dict(zip(names, theta, strict=True))}
+
+    problem = Problem(
+        names,
+        lambda theta: evaluate(formula, inputs(theta)),
+        lambda theta: differentiate(formula, inputs(theta), names)[1],
+        y,
+        weights,
+    )
+    return solve(label, problem, [np.array(list(start.values()))])

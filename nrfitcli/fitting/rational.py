@@ -11,8 +11,8 @@ import numpy as np
 from nrfitcli._types import Array, Mask
 from nrfitcli.algebra.evaluation import Inputs, differentiate
 from nrfitcli.fitting.ansatz import Ratio
-from nrfitcli.fitting.candidate import Candidate
 from nrfitcli.fitting.least_squares import Problem, describe, solve
+from nrfitcli.fitting.ranking import Candidate
 
 _ABOVE, _BELOW, _LINEAR = range(3)
 

@@ -5,17 +5,20 @@
 t is Student's t. The features A of each coefficient and B of each row are given. α and β
 maximise the marginal likelihood, by the fixed point of MacKay (1992), while the rows are
 reweighted for the t. Time and memory are linear in the number of rows.
+
+`eliminate` then drops coefficients from the posterior, without going back to the data.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from nrfitcli._types import Array
+from nrfitcli._types import Array, Mask
 
 _SWEEPS = 25
 """Fixed, so that the result is a smooth function of the data."""
@@ -60,11 +63,11 @@ def regress(
 ) -> Posterior:
     """Fit `y`, which should be scaled to a typical size of 1."""
 
-    def trust(squares: Array) -> Array:
+    def t_weight(squares: Array) -> Array:
         return (degrees_of_freedom + 1) / (degrees_of_freedom + squares)
 
     alpha, beta = widths.guess, noise.guess
-    weights = trust(y**2) * np.exp(-noise.features @ beta)
+    weights = t_weight(y**2) * np.exp(-noise.features @ beta)
     for _ in range(_SWEEPS):
         width = np.exp(widths.features @ alpha / 2)
         mean, root = _ridge(design, y, weights, width)
@@ -72,13 +75,13 @@ def regress(
         alpha = widths.updated(alpha, mean**2, determined)
 
         modes = design @ root
-        doubt = np.einsum("nk,nk->n", modes, modes)
+        fit_variance = np.einsum("nk,nk->n", modes, modes)
         squares = (y - design @ mean) ** 2 + _NOISE_FLOOR**2
-        spare = 1 - weights * doubt
+        one_minus_leverage = 1 - weights * fit_variance
         for _ in range(2):
-            trusted = trust((squares + doubt) * np.exp(-noise.features @ beta))
-            beta = noise.updated(beta, trusted * squares, spare)
-        weights = trusted * np.exp(-noise.features @ beta)
+            t_weights = t_weight((squares + fit_variance) * np.exp(-noise.features @ beta))
+            beta = noise.updated(beta, t_weights * squares, one_minus_leverage)
+        weights = t_weights * np.exp(-noise.features @ beta)
     mean, root = _ridge(design, y, weights, np.exp(widths.features @ alpha / 2))
     return Posterior(mean, root, weights, beta)
 
@@ -93,3 +96,30 @@ def _ridge(design: Array, y: Array, weights: Array, width: Array) -> tuple[Array
     _, triangle = qr(stacked, mode="raw", overwrite_a=True, check_finite=False)
     root = width[:, None] * solve_triangular(triangle[:m, :m], np.eye(m), check_finite=False)
     return root @ triangle[:m, m], root
+
+
+class Reduced(NamedTuple):
+    """A posterior, given that the coefficients not `kept` are zero."""
+
+    kept: Mask
+    mean: Array
+    root: Array
+
+
+def eliminate(mean: Array, root: Array) -> Iterator[Reduced]:
+    """Yield the posterior ``mean + root @ z`` whole, then with one coefficient fewer each time.
+
+    The least significant coefficient goes, and the others move to make up for it.
+    """
+    kept = np.ones(len(mean), dtype=bool)
+    yield Reduced(kept, mean, root)
+    while kept.any():
+        rows = np.flatnonzero(kept)
+        variances = np.einsum("mk,mk->m", root[rows], root[rows])
+        weakest = int(np.argmin(mean[rows] ** 2 / variances))
+        row = rows[weakest]
+        response = root @ root[row] / variances[weakest]
+        kept = kept & (np.arange(len(kept)) != row)
+        mean = (mean - response * mean[row]) * kept
+        root = (root - np.outer(response, root[row])) * kept[:, None]
+        yield Reduced(kept, mean, root)

@@ -7,12 +7,11 @@ from __future__ import annotations
 
 from nrfitcli.algebra.evaluation import Inputs
 from nrfitcli.errors import FitError
-from nrfitcli.fitting.candidate import POLE, UNPHYSICAL
-from nrfitcli.fitting.formula import refit_formula
-from nrfitcli.hierarchy import record
-from nrfitcli.hierarchy.screen import is_physical
+from nrfitcli.fitting.least_squares import refit_formula
+from nrfitcli.fitting.ranking import POLE, UNPHYSICAL
+from nrfitcli.hierarchy.choice import forced_step, is_physical
 from nrfitcli.hierarchy.task import Task
-from nrfitcli.model.physical import poles
+from nrfitcli.model.conditions import poles
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 
@@ -34,4 +33,4 @@ def refit_jointly(fit: QuantityFit, task: Task) -> list[Step]:
         candidate = candidate.rejected(POLE)
     elif not is_physical(refitted):
         candidate = candidate.rejected(UNPHYSICAL)
-    return [record.forced("joint", LABEL, task.options.rule.rank([candidate]), rows, task)]
+    return [forced_step("joint", LABEL, task.options.rule.rank([candidate]), rows, task)]

@@ -11,14 +11,14 @@ from functools import cache
 import numpy as np
 
 from nrfitcli.fitting.ansatz import Ansatz
-from nrfitcli.fitting.candidate import OK, POLE, Candidate
 from nrfitcli.fitting.poles import has_root
+from nrfitcli.fitting.ranking import OK, POLE, Candidate
 from nrfitcli.fitting.rational import Design, fit_design
+from nrfitcli.formula.spin_difference import NO_TERMS
+from nrfitcli.formula.surface import Surface
 from nrfitcli.hierarchy.task import Task
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.spin_difference import NO_TERMS
 from nrfitcli.model.step import Step
-from nrfitcli.model.surface import Surface
 from nrfitcli.physics import kerr
 from nrfitcli.physics.quantity import SPIN_LIMITS
 

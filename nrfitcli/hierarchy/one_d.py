@@ -9,11 +9,11 @@ from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.errors import FitError
 from nrfitcli.fitting.ansatz import Ansatz, default_candidates
 from nrfitcli.fitting.curve import Curve
-from nrfitcli.hierarchy import record
+from nrfitcli.formula.surface import largest_equal_mass_spin, nonspinning_ratio
+from nrfitcli.hierarchy.choice import automatic_steps, forced_step
 from nrfitcli.hierarchy.task import Task
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
-from nrfitcli.model.surface import largest_equal_mass_spin, nonspinning_ratio
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, ETA, SPIN_PARAMETERS
 
 SHORTLIST = 4
@@ -67,8 +67,8 @@ def _rank(name: str, subset: str, curve: Curve, wanted: str | None, task: Task) 
     ansatzes = default_candidates(n_known)
     if wanted is None:
         ranked = task.options.rule.rank(curve.fit(ansatz) for ansatz in ansatzes)
-        return record.automatic(name, ranked, rows, task, SHORTLIST)
+        return automatic_steps(name, ranked, rows, task, SHORTLIST)
     choice = Ansatz.parse(wanted)
     task.require(subset, len(choice.indices(n_known)) + 2, f"{choice} fit")
     ranked = task.options.rule.rank(curve.fit(a) for a in dict.fromkeys([*ansatzes, choice]))
-    return [record.forced(name, str(choice), ranked, rows, task)]
+    return [forced_step(name, str(choice), ranked, rows, task)]

@@ -10,7 +10,7 @@ from typing import Any
 from nrfitcli.errors import InputError
 from nrfitcli.fitting.ansatz import Ansatz
 from nrfitcli.fitting.ranking import CRITERIA, Rule
-from nrfitcli.model.spin_difference import KINDS, NO_TERMS
+from nrfitcli.formula.spin_difference import KINDS, NO_TERMS
 from nrfitcli.physics.binary import SPIN_PARAMETERS
 from nrfitcli.physics.quantity import COMBINATIONS
 

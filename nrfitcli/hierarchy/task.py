@@ -7,13 +7,13 @@ from functools import cached_property
 
 from nrfitcli._types import Array, Mask
 from nrfitcli.errors import InputError
-from nrfitcli.hierarchy.options import FitOptions
+from nrfitcli.hierarchy.options import FitOptions, read_options
+from nrfitcli.model.builtin.uib2016 import published_fit
+from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.runs import Sample
-from nrfitcli.model.uib2016 import published_fit
 from nrfitcli.physics.binary import EQUAL_MASS_ETA
 from nrfitcli.physics.quantity import Quantity
-from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
+from nrfitcli.physics.runs import SUBSET_LABELS, Measurements, subsets
 
 MIN_RUNS = 3
 """One coefficient can be ranked on no fewer."""
@@ -27,7 +27,7 @@ _SAME_ETA = 1e-3
 class Rows:
     """Some runs, in the variables that are fitted."""
 
-    sample: Sample
+    measured: Measurements
     y: Array
     inputs: dict[str, Array]
     """The binaries' variables, by the names that formulas know them by."""
@@ -37,13 +37,13 @@ class Rows:
 
     def __getitem__(self, mask: Mask) -> Rows:
         inputs = {name: values[mask] for name, values in self.inputs.items()}
-        return Rows(self.sample[mask], self.y[mask], inputs)
+        return Rows(self.measured[mask], self.y[mask], inputs)
 
     @cached_property
     def n_mass_ratios(self) -> int:
         """How many distinct mass ratios the runs have, besides q = 1."""
         count, last = 0, EQUAL_MASS_ETA
-        for eta in sorted(self.sample.binaries.eta.tolist(), reverse=True):
+        for eta in sorted(self.measured.binaries.eta.tolist(), reverse=True):
             if eta < last - _SAME_ETA:
                 count, last = count + 1, eta
         return count
@@ -51,7 +51,7 @@ class Rows:
     @property
     def weights(self) -> Array:
         """The weight of each y. A scaled quantity's weights apply to it as scaled."""
-        return self.sample.weights
+        return self.measured.weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +59,15 @@ class Task:
     """The fit of one quantity to its runs."""
 
     quantity: Quantity
-    sample: Sample
+    measured: Measurements
     options: FitOptions
 
     @cached_property
     def everything(self) -> Rows:
         """All the runs."""
-        binaries = self.sample.binaries
-        y = self.quantity.fitted_from(self.sample.values, binaries)
-        return Rows(self.sample, y, binaries.variables)
+        binaries = self.measured.binaries
+        y = self.quantity.fitted_from(self.measured.values, binaries)
+        return Rows(self.measured, y, binaries.variables)
 
     @cached_property
     def subsets(self) -> dict[str, Rows]:
@@ -103,4 +103,14 @@ class Task:
 
     @cached_property
     def _masks(self) -> dict[str, Mask]:
-        return subsets(self.sample.binaries)
+        return subsets(self.measured.binaries)
+
+
+def task_of(fit: Fit, quantity: Quantity) -> Task:
+    """Return the runs and options that one quantity of `fit` was made from."""
+    return Task(quantity, fit.require_runs().measurements(quantity), options_of(fit, quantity.name))
+
+
+def options_of(fit: Fit, name: str) -> FitOptions:
+    """Return the options that the quantity `name` of `fit` was made with."""
+    return read_options(fit.provenance["options"], name)

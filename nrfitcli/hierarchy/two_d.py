@@ -10,15 +10,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nrfitcli.fitting.candidate import OK, POLE, Candidate
+from nrfitcli.fitting.ranking import OK, POLE, Candidate
 from nrfitcli.fitting.rational import Design, fit_design
-from nrfitcli.hierarchy import record
+from nrfitcli.formula.surface import Denominator, dropped_names, surface_label
+from nrfitcli.hierarchy.choice import automatic_steps, forced_step, last_resort_step
 from nrfitcli.hierarchy.start import inherited_surface
 from nrfitcli.hierarchy.task import MIN_MASS_RATIOS, Rows, Task
-from nrfitcli.model.denominator import Denominator
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
-from nrfitcli.model.surface import dropped_names, surface_label
 
 SHORTLIST = 3
 MIN_RUNS_TO_REPLACE = 12
@@ -45,11 +44,11 @@ def _rank(fit: QuantityFit, task: Task) -> list[Step]:
         choice = _Order(fit, rows, order).without(dropped_names(label))
         task.require("equal_spin", choice.n_coefficients + 2, "paper's 2D fit")
         others = [row for row in candidates if row.ansatz != label]
-        return [record.forced("2d", label, rule.rank([choice, *others]), rows, task)]
+        return [forced_step("2d", label, rule.rank([choice, *others]), rows, task)]
     ranked = rule.rank(candidates)
     if rule.choose(ranked) is None:
-        return [record.last_resort("2d", ranked, ranked, rows, task)]
-    return record.automatic("2d", ranked, rows, task, SHORTLIST)
+        return [last_resort_step("2d", ranked, ranked, rows, task)]
+    return automatic_steps("2d", ranked, rows, task, SHORTLIST)
 
 
 class _Order:

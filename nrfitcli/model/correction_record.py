@@ -11,7 +11,7 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
-from nrfitcli.model.correction import POWERS, correction_label, has_exact_limit
+from nrfitcli.formula.refinement import POWERS, correction_label, has_exact_limit
 from nrfitcli.model.step import Step
 from nrfitcli.physics.binary import DELTA, M1, M2, Binaries
 from nrfitcli.physics.quantity import Quantity

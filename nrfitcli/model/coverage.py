@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nrfitcli.physics.binary import Binaries
-from nrfitcli.physics.subsets import is_spinning
+from nrfitcli.physics.binary import Binaries, is_spinning
 
 _SLACK = 2e-3
 """Relaxed masses and spins miss the round values that a run aims for by about this much."""

@@ -14,10 +14,10 @@ from nrfitcli.errors import InputError
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.intervals import half_width
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.runs import Runs
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.definition import quantity_key, resolve_quantities
 from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.runs import Runs
 
 
 @dataclass(frozen=True, eq=False)

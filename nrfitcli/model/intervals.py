@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,9 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import differentiate
 from nrfitcli.errors import InputError, notice
-from nrfitcli.model.correction import POWERS, term_values
+from nrfitcli.formula.refinement import POWERS, term_values
 from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM, CorrectionRecord
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.student import two_sided_t
 from nrfitcli.physics.binary import Binaries
 
 _BLOCK = 8192
@@ -109,3 +110,28 @@ def _admit_missing_covariance(fit: QuantityFit, confidence: bool) -> None:
             "This model was published without its covariance, so the intervals use its "
             "variance estimate alone, and do not widen away from the calibration runs."
         )
+
+
+_GRID = np.arange(-200, 201) / 50
+# The tanh-sinh rule on (0, 1), which is untroubled by a power law at either end.
+_NODES = 1 / (1 + np.exp(-math.pi * np.sinh(_GRID)))
+_WEIGHTS = math.pi * np.cosh(_GRID) * _NODES * _NODES[::-1] / 50
+
+
+@lru_cache(maxsize=64)
+def two_sided_t(level: float, degrees_of_freedom: float) -> float:
+    """Return the t for which |T| < t has probability `level`, given ν ≥ 1 degrees of freedom.
+
+    Importing scipy for it would take longer than a whole command. With T = √ν tan θ, the
+    density of θ is proportional to cos^(ν − 1) θ. This bisects its integral.
+    """
+
+    def area(angle: float) -> float:
+        return angle * float(_WEIGHTS @ np.cos(angle * _NODES) ** (degrees_of_freedom - 1))
+
+    root = math.sqrt(degrees_of_freedom)
+    low, high = 0.0, min(math.pi / 2, 12 / root)  # nothing lies past 12 standard deviations
+    wanted = level * area(high)
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if area(middle) < wanted else (low, middle)
+    return root * math.tan(low)

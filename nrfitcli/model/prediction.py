@@ -12,9 +12,8 @@ from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.precession import augment
 from nrfitcli.model.predictor import Predictor
-from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.binary import Binaries, has_equal_spins
 from nrfitcli.physics.quantity import RADIATED_ENERGY, Quantity
-from nrfitcli.physics.subsets import has_equal_spins
 
 
 def predict(

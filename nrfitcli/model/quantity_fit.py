@@ -9,11 +9,11 @@ from functools import cached_property
 from nrfitcli._types import Array
 from nrfitcli.algebra.expression import Expr, named, substitute, walk
 from nrfitcli.fitting.ansatz import Ansatz, Ratio
-from nrfitcli.model.correction import corrected
+from nrfitcli.formula.refinement import corrected
+from nrfitcli.formula.spin_difference import Term, difference, parse_terms
+from nrfitcli.formula.surface import Surface, surface_order
 from nrfitcli.model.coverage import Coverage
-from nrfitcli.model.spin_difference import Term, difference, parse_terms
 from nrfitcli.model.step import HIERARCHY, STEPS, Step
-from nrfitcli.model.surface import Surface, surface_order
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity
 

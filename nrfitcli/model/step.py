@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.fitting.candidate import Candidate
+from nrfitcli.fitting.ranking import Candidate
 
 STEP_TITLES = {
     "eta": "1D in η",

@@ -38,6 +38,10 @@ SPIN_PARAMETERS: dict[str, Expr] = {
 
 EQUAL_MASS_ETA = 0.25
 
+SPIN_TOLERANCE = 1e-3
+MASS_RATIO_TOLERANCE = 2e-3
+"""A run that was set up without spin, or at equal masses, misses that by less."""
+
 MAX_SPIN = 1 + 1e-12
 """An extremal spin may round to a little over 1, once it is split into components."""
 
@@ -172,3 +176,13 @@ def mass_ratio(eta: Array | float) -> Array:
     eta = np.minimum(eta, EQUAL_MASS_ETA)
     q: Array = (1 - 2 * eta + np.sqrt(1 - 4 * eta)) / (2 * eta)
     return q
+
+
+def is_spinning(binaries: Binaries) -> Mask:
+    """Tell which binaries have a spin that is more than numerical noise."""
+    return np.maximum(*binaries.spin_sizes) >= SPIN_TOLERANCE
+
+
+def has_equal_spins(binaries: Binaries) -> Mask:
+    """Tell which binaries have spins that differ by no more than numerical noise."""
+    return abs(binaries.chi1 - binaries.chi2) < SPIN_TOLERANCE

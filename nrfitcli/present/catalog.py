@@ -13,8 +13,7 @@ from nrfitcli._text import counted, printable
 from nrfitcli.catalog.builtin import Listed, named_catalogs
 from nrfitcli.catalog.selection import NAMED_ONE_BY_ONE
 from nrfitcli.catalog.table import Catalog, Dropped, columns_of, origin_of, runs_of
-from nrfitcli.model.runs import Runs
-from nrfitcli.physics.subsets import SUBSET_LABELS, subsets
+from nrfitcli.physics.runs import SUBSET_LABELS, Runs, subsets
 from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import MISSING, code_label
 

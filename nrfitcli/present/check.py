@@ -8,7 +8,7 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from nrfitcli.model.physical import MAX_Q, Finding
+from nrfitcli.model.conditions import MAX_Q, Finding
 from nrfitcli.model.predictor import Predictor, about
 from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import MISSING, model_label, number, quantity_title

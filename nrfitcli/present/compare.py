@@ -36,7 +36,7 @@ def show_comparisons(
     if _synthetic(sources):
         yield "SYNTHETIC runs: these figures say nothing about accuracy on real ones."
     for comparison in comparisons:
-        count = counted(len(comparison.sample), "run")
+        count = counted(len(comparison.measured), "run")
         label = comparison.quantity.label.capitalize()
         yield heading(f"{label}, {count}")
         yield table(*comparison_table(comparison))
@@ -58,7 +58,7 @@ def comparison_json(comparisons: Sequence[Comparison], sources: Sources) -> dict
         "sources": list(sources),
         "quantities": {
             comparison.quantity.name: {
-                "n_runs": len(comparison.sample),
+                "n_runs": len(comparison.measured),
                 "models": [_record(score) for score in comparison.scores],
             }
             for comparison in comparisons
@@ -72,7 +72,7 @@ def comparison_csv(comparisons: Sequence[Comparison], sources: Sources) -> str:
         {
             "quantity": comparison.quantity.name,
             **_record(score),
-            "n_runs": len(comparison.sample),
+            "n_runs": len(comparison.measured),
             "synthetic_runs": _synthetic(sources),
         }
         for comparison in comparisons

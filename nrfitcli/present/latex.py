@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from nrfitcli.present.formula import Notation
+from nrfitcli.present.notation import Notation
 
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi"
 _LETTERS = {name: "\\" + name for name in (*_GREEK.split(), "psi", "omega", "ell")}

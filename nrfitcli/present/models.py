@@ -7,7 +7,7 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from nrfitcli.model.builtin import BUILT_IN
+from nrfitcli.model.builtin.registry import BUILT_IN
 from nrfitcli.present.console import table
 
 _BRIEFLY = {"final_spin": "spin", "radiated_energy": "mass"}

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 
 from nrfitcli._text import printable
-from nrfitcli.model.correction import has_exact_limit
+from nrfitcli.formula.refinement import has_exact_limit
 from nrfitcli.model.correction_record import CorrectionRecord
 from nrfitcli.model.step import Step
 from nrfitcli.present.console import Tabular, table

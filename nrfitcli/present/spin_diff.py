@@ -9,21 +9,23 @@ from typing import Any
 from rich.console import RenderableType
 
 from nrfitcli._text import printable
-from nrfitcli.fitting.candidate import Candidate
-from nrfitcli.hierarchy.per_mass_ratio.amplitudes import Amplitude, Analysis, Family
-from nrfitcli.hierarchy.per_mass_ratio.fixed_q import (
+from nrfitcli.fitting.ranking import Candidate
+from nrfitcli.hierarchy.per_mass_ratio import (
     ALL_TERMS,
     FAMILIES,
     LINEAR,
     MIN_CONFIGURATIONS,
+    Amplitude,
+    Analysis,
     Estimate,
+    Family,
     MassRatio,
     estimates,
 )
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.predictor import about
 from nrfitcli.present.console import Tabular, banner, heading, table
-from nrfitcli.present.formula import write
+from nrfitcli.present.notation import write
 from nrfitcli.present.wording import MISSING, number
 
 SHOWN_FAMILIES = (LINEAR, ALL_TERMS)

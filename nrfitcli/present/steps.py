@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from rich.console import RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
 from nrfitcli._text import printable
-from nrfitcli.algebra.expression import Expr
-from nrfitcli.fitting.candidate import Candidate
-from nrfitcli.model.equations import VARIABLES, paper_coefficient, step_formula
+from nrfitcli.algebra.expression import Expr, substitute, symbol
+from nrfitcli.fitting.ansatz import Ansatz
+from nrfitcli.fitting.ranking import Candidate
+from nrfitcli.formula.refinement import EARLIER
+from nrfitcli.formula.surface import nonspinning_ratio
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, Step
+from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS
 from nrfitcli.present.console import Tabular, banner, heading, table
-from nrfitcli.present.formula import TEXT, definitions, write
+from nrfitcli.present.notation import TEXT, definitions, write
 from nrfitcli.present.refine import show_refinement
 from nrfitcli.present.wording import number, percent
 
@@ -144,3 +148,46 @@ def _kinds(row: Candidate) -> str:
 def _statistics(row: Candidate) -> list[str]:
     criteria = [number(value, ".1f") for value in (row.aicc, row.bic)]
     return [str(row.n_coefficients), number(row.rmse), *criteria]
+
+
+VARIABLES = frozenset(node.name for node in (ETA, DELTA, DCHI, *SPIN_PARAMETERS.values()))
+"""The named nodes that every reader of the paper knows."""
+
+
+class PaperCoefficient(NamedTuple):
+    """A fitted product, divided by the factor that the paper writes in front of it."""
+
+    name: str
+    value: float
+
+
+def step_formula(fit: QuantityFit, name: str) -> Expr | None:
+    """Return what the step `name` fitted, or None if it had nothing to fit.
+
+    The step's own coefficients stay symbols, except inside the B_i(η), where the
+    constraints would make them unreadable.
+    """
+    fit = fit.through(name)
+    match name:
+        case "eta":
+            return nonspinning_ratio(fit.quantity, Ansatz.parse(fit.steps[name].chosen)).expr
+        case "spin":
+            return substitute(fit.surface.equal_mass, fit.steps["eta"].coefficients)
+        case "limit":
+            return fit.surface.limit(fit.coefficients).expr if fit.surface.limit_names else None
+        case "refine":
+            return substitute(fit.fitted, {shown: symbol(shown) for shown in EARLIER})
+    symbols = {key for term in fit.terms for key in term.names}
+    return substitute(fit.fitted, {k: v for k, v in fit.coefficients.items() if k not in symbols})
+
+
+def paper_coefficient(fit: QuantityFit, name: str) -> PaperCoefficient | None:
+    """Return f_ij = g_ij / b_i or d_i1 = h_i1 / d_i0, if `name` is such a product."""
+    if name.startswith("g"):
+        paper, factor = "f" + name[1:], "b" + name[1:-1].rstrip("_")
+    elif name.startswith("h"):
+        paper, factor = "d" + name[1:], f"d{name[1]}0"
+    else:
+        return None
+    divisor = fit.coefficients.get(factor)
+    return PaperCoefficient(paper, fit.coefficients[name] / divisor) if divisor else None

@@ -10,8 +10,7 @@ from rich.console import RenderableType
 
 from nrfitcli._text import printable
 from nrfitcli.assess.folds import Fold
-from nrfitcli.assess.held_out import LEVEL, HeldOut
-from nrfitcli.assess.validate import REFIT, Attempt, Validation
+from nrfitcli.assess.validate import LEVEL, REFIT, Attempt, HeldOut, Validation
 from nrfitcli.present.console import heading, table
 from nrfitcli.present.wording import code_label
 

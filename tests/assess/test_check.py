@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 from nrfitcli.assess.check import check
-from nrfitcli.model.fit_file import write_fit
-from nrfitcli.model.uib2016 import published_fit
+from nrfitcli.model.builtin.uib2016 import published_fit
+from nrfitcli.model.file.document import write_fit
 
 from support.fits import demo_fit
 

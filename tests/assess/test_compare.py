@@ -12,7 +12,7 @@ from nrfitcli.assess.compare import compare, line_up
 from nrfitcli.assess.overlap import overlap
 from nrfitcli.catalog.builtin import named_catalogs
 from nrfitcli.catalog.table import origin_of, runs_of
-from nrfitcli.model.builtin import BUILT_IN, load_predictor
+from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
 
 from support.stand_in import stand_in
@@ -164,7 +164,10 @@ def test_another_release_of_a_public_catalog_shares_its_runs(demo, demo_fit):
     seen = [source("sxs", "a", 100), source("paper-bam", "b", 32)]
     model = replace(load_predictor(demo_fit), runs=None, provenance={"sources": seen})
     given = [source("sxs", "c", 300), source("rit", "d", 111), source("paper-outliers", "e", 16)]
-    assert overlap(model, "final_spin", runs_of(demo).sample(FINAL_SPIN), given) == (100, "sources")
+    assert overlap(model, "final_spin", runs_of(demo).measurements(FINAL_SPIN), given) == (
+        100,
+        "sources",
+    )
 
 
 def test_published_fits_are_judged_by_ids(nrfit):
@@ -175,8 +178,8 @@ def test_published_fits_are_judged_by_ids(nrfit):
 
 def test_the_papers_own_table_is_known_by_its_hash(demo):
     sources = [{"sha256": named_catalogs()["paper"].sha256, "n_runs": 427}]
-    sample = runs_of(demo).sample(FINAL_SPIN)
-    assert overlap(load_predictor("uib2016"), "final_spin", sample, sources).n_runs == 427
+    measured = runs_of(demo).measurements(FINAL_SPIN)
+    assert overlap(load_predictor("uib2016"), "final_spin", measured, sources).n_runs == 427
 
 
 def test_synthetic_runs_and_models_say_so_in_every_format(nrfit, demo_fit):

@@ -5,7 +5,7 @@ from nrfitcli import InputError, load_catalog
 from nrfitcli.assess.folds import held_out, k_folds
 from nrfitcli.assess.twins import twin_groups
 from nrfitcli.catalog.table import runs_of
-from nrfitcli.physics.subsets import subsets
+from nrfitcli.physics.runs import subsets
 
 TABLE = """\
 id,code,q,chi1,chi2,final_spin,radiated_energy

@@ -9,8 +9,8 @@ from nrfitcli.assess.folds import k_folds
 from nrfitcli.assess.validate import REFIT, validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.pipeline import begin
 from nrfitcli.physics.definition import resolve_quantities
+from nrfitcli.pipeline import begin
 
 LAL_UNIT = 1e56 / 3.628e59
 """LALSuite gives luminosities in 1e56 erg/s, and nrfit in c^5/G."""
@@ -22,11 +22,11 @@ def test_peak_luminosity_beats_the_published_fit_on_unseen_rit_runs(rit_file, la
     catalog = load_catalog(rit_file, quantities=quantities)
     start = begin(catalog, quantities, FitOptions(refine=refine))
     held = validate(start, k_folds(runs_of(catalog))).held_out["peak_luminosity"]
-    runs = held.sample.binaries
+    runs = held.measured.binaries
     published = LAL_UNIT * lal.bbh_peak_luminosity_non_precessing_UIB2016(
         runs.q, np.ones(len(runs)), runs.chi1, runs.chi2
     )
-    median, p95 = np.percentile(abs(published / held.sample.values - 1), [50, 95])
+    median, p95 = np.percentile(abs(published / held.measured.values - 1), [50, 95])
     errors = held.errors(REFIT, relative=True)
     assert len(runs) == 610 and median == pytest.approx(0.009, abs=5e-4)
     assert errors.median < median * (0.75 if refine else 1) and errors.p95 < p95

@@ -10,10 +10,10 @@ from nrfitcli.assess.folds import held_out, k_folds
 from nrfitcli.assess.suggest import Region, suggest
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.pipeline import begin, run_all, with_runs
-from nrfitcli.model.fit_file import write_fit
+from nrfitcli.model.file.document import write_fit
 from nrfitcli.model.intervals import uncertainty
 from nrfitcli.physics.quantity import REMNANT
+from nrfitcli.pipeline import begin, run_all, with_runs
 
 from support.fits import demo_fit
 

@@ -11,8 +11,8 @@ from nrfitcli.assess.validate import REFIT, validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.errors import FitError
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.pipeline import begin, run_all
 from nrfitcli.physics.quantity import FINAL_SPIN, REMNANT
+from nrfitcli.pipeline import begin, run_all
 
 from support.catalogs import with_other_runs
 
@@ -127,7 +127,7 @@ def test_automatic_selection_beats_the_published_fit_on_unseen_sxs_runs(sxs, see
     result = validate(begin(sxs, REMNANT, FitOptions()), k_folds(runs_of(sxs), 5, seed))
     for quantity in REMNANT:
         held = result.held_out[quantity.name]
-        assert len(held.sample) == 602
+        assert len(held.measured) == 602
         assert held.errors(REFIT).rms < held.errors("uib2016").rms
 
 

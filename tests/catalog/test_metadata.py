@@ -154,7 +154,7 @@ def test_initial_values_are_used_only_if_there_are_no_others_and_it_is_said(load
 def test_a_quantity_of_the_user_is_found_in_the_raw_metadata(load):
     kick = Quantity("kick", "remnant_velocity_mag", "V", "sum")
     catalog = load(sxs_run(remnant_velocity=[3e-4, 4e-4, 0]), quantities=[kick])
-    assert_allclose(runs_of(catalog).sample(kick).values, [5e-4])
+    assert_allclose(runs_of(catalog).measurements(kick).values, [5e-4])
 
 
 @pytest.mark.parametrize("q", ["4.00", "0.25"])

@@ -178,7 +178,7 @@ def test_a_table_needs_only_the_quantities_asked_for(load):
 def test_a_quantity_of_the_user_is_found_by_its_column(load):
     kick = Quantity("kick", "final_kick", "V", "sum")
     catalog = load("q,chi1,chi2,Final Kick\n2,0,0,150", quantities=[kick])
-    assert runs_of(catalog).sample(kick).values.tolist() == [150]
+    assert runs_of(catalog).measurements(kick).values.tolist() == [150]
 
 
 def test_optional_values_are_carried_and_never_cost_a_run(load):

@@ -90,9 +90,9 @@ def test_any_content(load, content):
 
 
 @given(st.sampled_from(SAMPLES), st.integers(0, 700), st.integers(0, 20), st.binary(max_size=4))
-def test_any_damage_to_a_good_file(load, sample, start, length, patch):
-    start %= len(sample)
-    assert_sound_or_refused(load, sample[:start] + patch + sample[start + length :])
+def test_any_damage_to_a_good_file(load, measured, start, length, patch):
+    start %= len(measured)
+    assert_sound_or_refused(load, measured[:start] + patch + measured[start + length :])
 
 
 @given(st.dictionaries(st.sampled_from([*COLUMNS, "q", "chi1", "af"]), cells, max_size=4))

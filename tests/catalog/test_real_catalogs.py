@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from nrfitcli.api import load_model
 from nrfitcli.catalog.load import load_catalog
 from nrfitcli.catalog.table import runs_of
-from nrfitcli.model.api import load_model
-from nrfitcli.physics.subsets import subsets
+from nrfitcli.physics.runs import subsets
 
 from support.catalogs import numbers, reasons
 from support.precessing import precessing_runs

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import nrfitcli
-from nrfitcli.model.builtin import BUILT_IN, load_fit
-from nrfitcli.model.fit_file import write_fit
+from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
+from nrfitcli.model.file.document import write_fit
 
 BINARY = ("--q", 4, "--chi1", 0.5, "--chi2", -0.3)
 OUTPUTS = ("final_spin", "final_mass", "radiated_energy")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import nrfitcli
-from nrfitcli.model.fit_file import read_fit
+from nrfitcli.model.file.document import read_fit
 
 from support.fits import choices, demo, demo_fit, largest_difference
 

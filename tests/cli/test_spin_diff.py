@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from nrfitcli.hierarchy.per_mass_ratio.fixed_q import Estimate
+from nrfitcli.hierarchy.per_mass_ratio import Estimate
 from nrfitcli.present.spin_diff import with_error
 
 QUICK = ("--ansatz", "paper", "--quantity", "final-spin")

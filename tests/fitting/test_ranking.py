@@ -1,8 +1,7 @@
 import pytest
 
-from nrfitcli.fitting import criteria
-from nrfitcli.fitting.candidate import Candidate
-from nrfitcli.fitting.ranking import Rule
+from nrfitcli.fitting.ranking import Candidate, Rule
+from nrfitcli.fitting.statistics import aicc, bic
 
 
 @pytest.mark.parametrize(
@@ -11,13 +10,13 @@ from nrfitcli.fitting.ranking import Rule
 )
 def test_the_papers_criteria_follow_from_its_variance(k, variance, aicc, bic):
     chi2 = variance * (298 - k)
-    assert f"{criteria.aicc(chi2, 298, k):.1f}" == aicc
-    assert f"{criteria.bic(chi2, 298, k):.1f}" == bic
+    assert f"{aicc(chi2, 298, k):.1f}" == aicc
+    assert f"{bic(chi2, 298, k):.1f}" == bic
 
 
 def test_criteria_are_undefined_without_spare_runs():
-    assert criteria.aicc(1.0, 5, 4) is None
-    assert criteria.bic(1.0, 5, 4) is None
+    assert aicc(1.0, 5, 4) is None
+    assert bic(1.0, 5, 4) is None
 
 
 CANDIDATES = [

@@ -3,8 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from nrfitcli.fitting.elimination import eliminate
-from nrfitcli.fitting.shrinkage import LogVariance, regress
+from nrfitcli.fitting.shrinkage import LogVariance, eliminate, regress
 
 
 def vague(*features):

@@ -4,7 +4,7 @@ import pytest
 import nrfitcli
 from nrfitcli.assess.check import check
 from nrfitcli.catalog.table import runs_of
-from nrfitcli.model.uib2016 import published_fit
+from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.physics import kerr
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import REMNANT, SPIN_LIMITS
@@ -43,7 +43,7 @@ def test_noise_free_data_gives_its_model_back(options):
 
 
 def test_exchanging_bodies_reordering_rows_and_rescaling_weights_change_nothing(tmp_path):
-    table = demo().to_frame().sample(frac=1, random_state=1).reset_index(drop=True)
+    table = demo().to_frame().measurements(frac=1, random_state=1).reset_index(drop=True)
     odd = table.index % 2 == 1
     table.loc[odd, ["chi1", "chi2"]] = table.loc[odd, ["chi2", "chi1"]].to_numpy()
     table.loc[odd, "q"] = 1 / table.loc[odd, "q"]
@@ -94,9 +94,9 @@ def test_other_spin_parameters_fit_nearly_as_well(parameter):
 @pytest.mark.parametrize("quantity", REMNANT, ids=lambda quantity: quantity.name)
 def test_a_joint_refit_lowers_chi2_and_keeps_the_limit(quantity):
     joint = demo_fit(ansatz="paper", joint=True).fits[quantity.name]
-    sample = runs_of(demo()).sample(quantity)
+    measured = runs_of(demo()).measurements(quantity)
     before, after = (
-        sample.weights @ (fit.values(sample.binaries) - sample.values) ** 2
+        measured.weights @ (fit.values(measured.binaries) - measured.values) ** 2
         for fit in (joint.before("joint"), joint)
     )
     assert after < before

@@ -7,12 +7,11 @@ import pytest
 from scipy.optimize import curve_fit
 
 from nrfitcli.fitting.ranking import Rule
-from nrfitcli.hierarchy.per_mass_ratio.amplitudes import Amplitude, analyse
-from nrfitcli.hierarchy.per_mass_ratio.fixed_q import ALL_TERMS, FAMILIES, estimates
-from nrfitcli.model.runs import Runs
-from nrfitcli.model.spin_difference import Term
-from nrfitcli.model.uib2016 import published_fit
+from nrfitcli.formula.spin_difference import Term
+from nrfitcli.hierarchy.per_mass_ratio import ALL_TERMS, FAMILIES, Amplitude, analyse, estimates
+from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.runs import Runs
 
 RATIOS = [1, 1.33, 1.5, 2, 3, 4, 6, 8]
 

@@ -11,19 +11,19 @@ from nrfitcli.algebra.evaluation import differentiate
 from nrfitcli.algebra.expression import as_expr
 from nrfitcli.assess.check import check
 from nrfitcli.catalog.table import runs_of
+from nrfitcli.corrections import refine
+from nrfitcli.formula.refinement import POWERS, corrected, term_values
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.pipeline import advance, begin, run_all
-from nrfitcli.hierarchy.refine import step as refine
-from nrfitcli.model.builtin import load_fit
-from nrfitcli.model.correction import POWERS, corrected, term_values
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.correction_record import CorrectionRecord
-from nrfitcli.model.fit_file import read_fit, write_fit
+from nrfitcli.model.file.document import read_fit, write_fit
 from nrfitcli.model.intervals import half_width
-from nrfitcli.model.runs import Runs
 from nrfitcli.physics import kerr
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.definition import resolve_quantities
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
+from nrfitcli.physics.runs import Runs
+from nrfitcli.pipeline import advance, begin, run_all
 
 from support.catalogs import with_other_runs
 from support.fits import demo, demo_fit, fit_of, largest_difference, random_binaries

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nrfitcli import InputError, NrfitError, NrfitWarning, load_model
-from nrfitcli.hierarchy.pipeline import advance
-from nrfitcli.model.fit_file import read_fit, write_fit
+from nrfitcli.model.file.document import read_fit, write_fit
+from nrfitcli.pipeline import advance
 from nrfitcli.present.steps import show_steps
 
 from support.fits import demo_fit, largest_difference

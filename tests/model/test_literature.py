@@ -7,7 +7,7 @@ import pytest
 from nrfitcli import load_model
 from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.errors import InputError
-from nrfitcli.model.builtin import BUILT_IN, load_predictor
+from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
 from nrfitcli.physics.binary import Binaries
 
 EARLIER = ["phenomd", "hlz2014", "hl2016", "hbr2016", "hbr2016-6", "seobnrv2"]
@@ -129,5 +129,5 @@ def test_check_finds_that_phenomd_misses_the_test_particle_limit(nrfit):
 def test_the_default_model_does_not_import_the_earlier_fits():
     code = "import sys, nrfitcli; nrfitcli.load_model(); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "nrfitcli.model.uib2016" in modules
+    assert "nrfitcli.model.builtin.uib2016" in modules
     assert "literature" not in modules

@@ -11,10 +11,10 @@ from nrfitcli.assess.folds import held_out, k_folds
 from nrfitcli.assess.validate import REFIT, validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.pipeline import begin
-from nrfitcli.model.builtin import load_fit
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import REMNANT
+from nrfitcli.pipeline import begin
 
 from support.fits import fit_of, largest_difference, random_binaries
 

@@ -3,7 +3,7 @@ import pytest
 
 from nrfitcli import InputError, NrfitWarning, load_model
 from nrfitcli.algebra.evaluation import differentiate
-from nrfitcli.model.uib2016 import published_fit
+from nrfitcli.model.builtin.uib2016 import published_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:uib2016 is extrapolating")
 

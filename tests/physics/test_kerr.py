@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 
 from nrfitcli.physics import kerr
 from nrfitcli.physics.binary import Binaries, mass_ratio
-from nrfitcli.physics.subsets import subsets
+from nrfitcli.physics.runs import subsets
 
 
 def test_textbook_orbits():

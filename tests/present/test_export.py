@@ -13,12 +13,12 @@ from matplotlib.mathtext import MathTextParser
 
 import nrfitcli
 from nrfitcli.algebra.expression import polynomial
-from nrfitcli.model.builtin import BUILT_IN, load_predictor
+from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
 from nrfitcli.physics.binary import ETA, Binaries
 from nrfitcli.present import latex
 from nrfitcli.present.export.languages import WRITERS
-from nrfitcli.present.export.latex import equations
 from nrfitcli.present.export.source import source_of
+from nrfitcli.present.export.tex import equations
 
 pytestmark = pytest.mark.filterwarnings("ignore::nrfitcli.errors.NrfitWarning")
 

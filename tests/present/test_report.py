@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import nrfitcli
 from nrfitcli.algebra.expression import polynomial, symbol
-from nrfitcli.model.builtin import load_fit
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Caution, Equation
 from nrfitcli.present.report.contents import contents

@@ -9,9 +9,9 @@ import numpy as np
 from nrfitcli import load_catalog
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
-from nrfitcli.hierarchy.pipeline import begin, run_all
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import REMNANT
+from nrfitcli.pipeline import begin, run_all
 
 from support.catalogs import with_other_runs
 

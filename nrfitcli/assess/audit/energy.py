@@ -10,7 +10,7 @@ import numpy as np
 from nrfitcli.assess.audit.outliers import THRESHOLD
 from nrfitcli.assess.audit.scatter import SIGMA_PER_MEDIAN
 from nrfitcli.fitting.statistics import median_size, rms
-from nrfitcli.model.runs import Runs
+from nrfitcli.physics.runs import Runs
 
 HORIZON, WAVEFORM = "radiated_energy", "radiated_energy_waveform"
 

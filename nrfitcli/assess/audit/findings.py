@@ -14,12 +14,12 @@ from nrfitcli.assess.audit.energy import Energies, compare_energies
 from nrfitcli.assess.audit.outliers import Outlier, outliers
 from nrfitcli.assess.audit.scatter import Scatter, twin_scatter
 from nrfitcli.assess.audit.trend import Trend, fit_trend
-from nrfitcli.assess.published import published_part
 from nrfitcli.assess.twins import STRICT, twin_groups
 from nrfitcli.catalog.table import Catalog, runs_of
 from nrfitcli.errors import warn
-from nrfitcli.model.runs import Runs, Sample
+from nrfitcli.model.builtin.uib2016 import published_part
 from nrfitcli.physics.quantity import REMNANT, Quantity
+from nrfitcli.physics.runs import Measurements, Runs
 
 MIN_RUNS = 10
 """Fewer runs say too little about their own scatter."""
@@ -67,9 +67,9 @@ def audit(
     with threadpool_limits(1, user_api="blas"):
         for quantity in quantities:
             progress(f"Fitting {quantity.label}", len(trends), len(quantities))
-            sample = runs.sample(quantity)
-            _warn_of_stray_codes(quantity, sample)
-            trends.append(fit_trend(quantity, sample))
+            measured = runs.measurements(quantity)
+            _warn_of_stray_codes(quantity, measured)
+            trends.append(fit_trend(quantity, measured))
     return Audit(
         len(runs),
         catalog.synthetic,
@@ -81,14 +81,14 @@ def audit(
     )
 
 
-def _warn_of_stray_codes(quantity: Quantity, sample: Sample) -> None:
+def _warn_of_stray_codes(quantity: Quantity, measured: Measurements) -> None:
     """The trend follows a fault that most runs share, so test each code on the published fit."""
     published = published_part(quantity)
     if published is None:
         return
     limit = _STRAY_SIGMAS * np.sqrt(published.steps["3d"].noise_variance or 0.0)
-    misses, by_code = abs(sample.values - published.values(sample.binaries)), defaultdict(list)
-    for code, miss in zip(sample.codes, misses, strict=True):
+    misses, by_code = abs(measured.values - published.values(measured.binaries)), defaultdict(list)
+    for code, miss in zip(measured.codes, misses, strict=True):
         by_code[code].append(miss)
     for code in sorted(by_code):
         miss = np.quantile(by_code[code], 0.75)

@@ -33,7 +33,7 @@ class Outlier(NamedTuple):
 
 def is_outlier(trend: Trend) -> Mask:
     """Return which runs are flagged."""
-    wrong_sign = has_wrong_sign(trend.sample.values, trend.expected)
+    wrong_sign = has_wrong_sign(trend.measured.values, trend.expected)
     return trend.scores > np.where(wrong_sign, SIGN_THRESHOLD, THRESHOLD)
 
 
@@ -42,7 +42,7 @@ def outliers(trends: Iterable[Trend]) -> list[Outlier]:
     found: list[Outlier] = []
     for trend in trends:
         rows = is_outlier(trend)
-        runs, expected = trend.sample[rows], trend.expected[rows]
+        runs, expected = trend.measured[rows], trend.expected[rows]
         names = np.full(len(runs), trend.quantity.name)
         columns = [runs.ids, runs.codes, *runs.binaries.inputs.values(), names, runs.values]
         columns += [expected, trend.scores[rows], has_wrong_sign(runs.values, expected)]

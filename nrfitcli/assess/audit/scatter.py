@@ -72,8 +72,8 @@ class _Cells(NamedTuple):
 
 def twin_scatter(trend: Trend, tolerance: float) -> Scatter:
     """Compare the twins within `tolerance`."""
-    groups, good = twin_groups(trend.sample.binaries, tolerance), ~is_outlier(trend)
-    residuals, n_groups = trend.sample.values - trend.smooth, int(groups.max()) + 1
+    groups, good = twin_groups(trend.measured.binaries, tolerance), ~is_outlier(trend)
+    residuals, n_groups = trend.measured.values - trend.smooth, int(groups.max()) + 1
     scales = {code: float(np.median(trend.noise[runs])) for code, runs in trend.codes.items()}
     members = {code: trend.codes[code] for code in sorted(scales, key=lambda code: scales[code])}
     cells = {
@@ -87,7 +87,7 @@ def twin_scatter(trend: Trend, tolerance: float) -> Scatter:
     best = next(iter(members))
     errors = _errors(comparisons, best)
     weights = {
-        code: float(np.median([paper_weight(code, q) for q in trend.sample.binaries.q[runs]]))
+        code: float(np.median([paper_weight(code, q) for q in trend.measured.binaries.q[runs]]))
         for code, runs in members.items()
     }
     codes = []

@@ -14,17 +14,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nrfitcli._types import Array, Mask
-from nrfitcli.assess.published import published_part
 from nrfitcli.assess.twins import twin_groups
+from nrfitcli.corrections.noise import NoiseModel
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior, regress
 from nrfitcli.fitting.statistics import median_size
-from nrfitcli.hierarchy.refine.noise import NoiseModel
-from nrfitcli.model.correction import POWERS, term_values
+from nrfitcli.formula.refinement import POWERS, term_values
+from nrfitcli.model.builtin.uib2016 import published_part
 from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.runs import Sample
 from nrfitcli.physics.binary import M2, Binaries
 from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.runs import Measurements
 
 SIGN_GAIN = 3.0
 """A sign is suspect if the other would bring the run this many times closer to the trend."""
@@ -40,10 +40,10 @@ _WIDEST = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """Each array has an entry per run of `sample`, in the units of the quantity."""
+    """Each array has an entry per run of `measured`, in the units of the quantity."""
 
     quantity: Quantity
-    sample: Sample
+    measured: Measurements
     codes: dict[str, Mask]
     smooth: Array
     """The trend of all the runs."""
@@ -57,29 +57,33 @@ class Trend:
     @property
     def scores(self) -> Array:
         """How many times `allowed` each run lies from `expected`."""
-        return abs(self.sample.values - self.expected) / self.allowed
+        return abs(self.measured.values - self.expected) / self.allowed
 
 
-def fit_trend(quantity: Quantity, sample: Sample) -> Trend:
+def fit_trend(quantity: Quantity, measured: Measurements) -> Trend:
     """Fit the trend. A suspect sign is corrected first, so that many cannot bend it together."""
-    binaries, published = sample.binaries, published_part(quantity)
+    binaries, published = measured.binaries, published_part(quantity)
     if published is None:
-        base, values, free = np.zeros(len(sample)), sample.values, replace(quantity, eta_series=())
+        base, values, free = (
+            np.zeros(len(measured)),
+            measured.values,
+            replace(quantity, eta_series=()),
+        )
     else:
         start = published.values(binaries)
-        values = np.where(has_wrong_sign(sample.values, start), -sample.values, sample.values)
+        values = np.where(has_wrong_sign(measured.values, start), -measured.values, measured.values)
         base, free = quantity.fitted_from(start, binaries), quantity
     y = quantity.fitted_from(values, binaries)
     finest = _FINEST * (median_size(y) or 1.0)
     unit = max(median_size(y - base), finest)
-    misfit, noise_model = (y - base) / unit, NoiseModel(sample)
+    misfit, noise_model = (y - base) / unit, NoiseModel(measured)
 
-    fitted = slice(None, None, math.ceil(len(sample) / _MAX_FITTED))
+    fitted = slice(None, None, math.ceil(len(measured) / _MAX_FITTED))
     design, log_variance = term_values(free, binaries[fitted]), noise_model.log_variance
     of_fitted = log_variance._replace(features=log_variance.features[fitted])
     posterior = regress(design, misfit[fitted], _prior_widths(), of_fitted, DEGREES_OF_FREEDOM)
     smooth, variance = _predict(posterior, free, binaries)
-    without = np.ones(len(sample))  # 1/(1 − leverage) takes a run out of a linear fit
+    without = np.ones(len(measured))  # 1/(1 − leverage) takes a run out of a linear fit
     without[fitted] = 1 / np.maximum(1 - posterior.weights * variance[fitted], _FINEST)
 
     noise = np.maximum(unit * np.exp(log_variance.features @ posterior.noise / 2), finest)
@@ -88,7 +92,7 @@ def fit_trend(quantity: Quantity, sample: Sample) -> Trend:
     scaling, residuals = binaries.eta**quantity.eta_power, unit * (misfit - smooth)
     return Trend(
         quantity,
-        sample,
+        measured,
         noise_model.members,
         smooth=values - scaling * residuals,
         expected=values - scaling * residuals * without,

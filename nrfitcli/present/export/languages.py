@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from nrfitcli.errors import InputError
 from nrfitcli.files.output import write_text
+from nrfitcli.model.file.document import write_fit
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.fit_file import write_fit
 from nrfitcli.model.predictor import Predictor
 from nrfitcli.present.export.c import to_c
-from nrfitcli.present.export.latex import to_latex
 from nrfitcli.present.export.mathematica import to_mathematica
 from nrfitcli.present.export.python import to_python
 from nrfitcli.present.export.source import source_of
+from nrfitcli.present.export.tex import to_latex
 
 WRITERS = {"python": to_python, "c": to_c, "mathematica": to_mathematica, "latex": to_latex}
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from nrfitcli.algebra.expression import Expr, lower, walk
 from nrfitcli.present.export.source import WIDTH
-from nrfitcli.present.formula import Notation, definitions, write
+from nrfitcli.present.notation import Notation, definitions, write
 
 ARGUMENTS = ("q", "chi1", "chi2")
 

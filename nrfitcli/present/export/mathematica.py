@@ -10,7 +10,7 @@ import numpy as np
 
 from nrfitcli.present.export.listing import Listing, Naming, listing, wrap
 from nrfitcli.present.export.source import FINAL_MASS, Source
-from nrfitcli.present.formula import Notation
+from nrfitcli.present.notation import Notation
 
 
 def _camel_case(name: str) -> str:

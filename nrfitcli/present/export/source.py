@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from nrfitcli._version import __version__
 from nrfitcli.algebra.expression import Expr
 from nrfitcli.errors import InputError
-from nrfitcli.model import uib2016
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.builtin.published import PublishedFit
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.literature.published import PublishedFit
 from nrfitcli.model.predictor import Predictor
 from nrfitcli.physics.quantity import RADIATED_ENERGY
 

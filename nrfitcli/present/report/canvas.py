@@ -24,7 +24,7 @@ from matplotlib.ticker import AutoLocator, FuncFormatter
 
 from nrfitcli._text import printable
 from nrfitcli._types import Array
-from nrfitcli.model.runs import Labels
+from nrfitcli.physics.runs import Labels
 from nrfitcli.present.report.blocks import Plot
 
 INK, GREY = "#1c2128", "#9aa3ad"

@@ -14,19 +14,19 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from nrfitcli._version import __version__
 from nrfitcli.algebra.expression import Expr
 from nrfitcli.assess.check import check
-from nrfitcli.model import uib2016
-from nrfitcli.model.builtin import BUILT_IN
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.builtin.registry import BUILT_IN
+from nrfitcli.model.conditions import MAX_Q, Finding, failed_conditions
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.physical import MAX_Q, Finding, failed_conditions
-from nrfitcli.model.runs import Runs
 from nrfitcli.model.step import STEP_TITLES
 from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS, TOTAL_SPIN
+from nrfitcli.physics.runs import Runs
 from nrfitcli.present.catalog import counts_table
 from nrfitcli.present.check import finding_tables
 from nrfitcli.present.console import Tabular
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
-from nrfitcli.present.report.quantity import quantity_section
+from nrfitcli.present.report.sections import quantity_section
 from nrfitcli.present.report.subject import Subject, code_looks
 from nrfitcli.present.report.typeset import axis_symbol
 from nrfitcli.present.wording import MISSING

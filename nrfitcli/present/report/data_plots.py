@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from nrfitcli.model.predictor import Predictor
 from nrfitcli.physics import kerr
 from nrfitcli.physics.quantity import SPIN_LIMITS
-from nrfitcli.physics.subsets import subsets
+from nrfitcli.physics.runs import subsets
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
 from nrfitcli.present.report.canvas import COLOURS, INK
@@ -32,7 +32,7 @@ def _values_plot(subject: Subject) -> Plot:
     def draw(figure: Figure) -> None:
         label = subject.symbol + f"/{ETA_LABEL}" * quantity.vanishes
         axes = canvas.panel(figure, axis_symbol(subject.spin_name), label)
-        eta, spin = rows.sample.binaries.eta, rows.inputs[subject.spin_name]
+        eta, spin = rows.measured.binaries.eta, rows.inputs[subject.spin_name]
         points = axes.scatter(spin, rows.y / eta**quantity.vanishes, c=eta, **canvas.dots(len(eta)))
         if quantity.spin_limit:
             exact = kerr.at(SPIN_LIMITS[quantity.spin_limit], SPIN_GRID)
@@ -44,14 +44,14 @@ def _values_plot(subject: Subject) -> Plot:
 
 def _two_d_errors_plot(subject: Subject, model: Predictor) -> Plot:
     """Return Fig. 4."""
-    sample = subject.task.sample
+    measured = subject.task.measured
 
     def draw(figure: Figure) -> None:
         label = f"{subject.label}: (run − {model.name}) / run"
         axes = canvas.panel(figure, label, "runs")
-        errors = 1 - subject.predict(model, sample.binaries) / sample.values
-        edges = canvas.bins(canvas.reach(errors, 90, margin=1.5), len(sample))
-        equal = ~subsets(sample.binaries)["unequal_spin"]
+        errors = 1 - subject.predict(model, measured.binaries) / measured.values
+        edges = canvas.bins(canvas.reach(errors, 90, margin=1.5), len(measured))
+        equal = ~subsets(measured.binaries)["unequal_spin"]
         for values, name, colour in (
             (errors, "all", INK),
             (errors[equal], "equal spins", COLOURS[0]),

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from nrfitcli._types import Array, Mask
 from nrfitcli.assess.twins import STRICT, twin_groups
-from nrfitcli.model import uib2016
+from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.intervals import half_width
 from nrfitcli.physics.binary import Binaries, mass_ratio
 from nrfitcli.present.report import canvas
@@ -40,7 +40,7 @@ def residual_plots(subject: Subject) -> Iterator[Plot]:
         topic = "residuals" if name == THIS_FIT else f"residuals-{name}"
         yield subject.plot(topic, caption, partial(_map, subject, name, values, size))
     caption = "Residuals of this fit by code. Triangles lie beyond the frame."
-    everyone = np.ones(len(subject.task.sample), dtype=bool)
+    everyone = np.ones(len(subject.task.measured), dtype=bool)
     yield subject.plot(
         "by-code", caption, partial(_by_code, subject, residuals[THIS_FIT], everyone, "run − fit")
     )
@@ -92,7 +92,7 @@ def _histogram(
     subject: Subject, residuals: Mapping[str, Array], frame: float, figure: Figure
 ) -> None:
     axes = canvas.panel(figure, f"{subject.label}: run − fit", "runs")
-    edges = canvas.bins(frame, len(subject.task.sample))
+    edges = canvas.bins(frame, len(subject.task.measured))
     best = sorted(list(residuals)[1:], key=lambda name: canvas.reach(residuals[name], 50))
     for index, (name, values) in enumerate(residuals.items()):
         if name == THIS_FIT or name in best[:_IN_HISTOGRAM]:
@@ -117,7 +117,7 @@ def _map(subject: Subject, name: str, residuals: Array, size: float, figure: Fig
     axes = canvas.panel(figure, ETA_LABEL, axis_symbol(subject.spin_name))
     rows, order = subject.task.everything, np.argsort(abs(residuals), kind="stable")
     points = axes.scatter(
-        rows.sample.binaries.eta[order],
+        rows.measured.binaries.eta[order],
         rows.inputs[subject.spin_name][order],
         c=residuals[order],
         cmap=canvas.DIVERGING,
@@ -130,17 +130,19 @@ def _map(subject: Subject, name: str, residuals: Array, size: float, figure: Fig
 
 
 def _by_code(subject: Subject, values: Array, rows: Mask, label: str, figure: Figure) -> None:
-    sample = subject.task.sample[rows]
+    measured = subject.task.measured[rows]
     axes = canvas.panel(figure, ETA_LABEL, f"{subject.label}: {label}")
     canvas.zero_line(axes)
     frame = canvas.reach(values[rows], margin=2.5)
-    canvas.scatter_runs(axes, sample.binaries.eta, values[rows], sample.codes, subject.looks, frame)
+    canvas.scatter_runs(
+        axes, measured.binaries.eta, values[rows], measured.codes, subject.looks, frame
+    )
     axes.set_xlim(0, 0.256)
 
 
 def _twins(subject: Subject, residuals: Array) -> Iterator[Plot]:
     """Yield Fig. 26, if any configuration was run twice."""
-    groups = twin_groups(subject.task.sample.binaries, STRICT)
+    groups = twin_groups(subject.task.measured.binaries, STRICT)
     counts = np.bincount(groups)
     differences = residuals - (np.bincount(groups, residuals) / counts)[groups]
     repeated = counts[groups] > 1

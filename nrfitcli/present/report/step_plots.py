@@ -8,12 +8,11 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import evaluate
-from nrfitcli.fitting.candidate import OK, POLE, Candidate
-from nrfitcli.model import uib2016
-from nrfitcli.model.equations import step_formula
+from nrfitcli.fitting.ranking import OK, POLE, Candidate
+from nrfitcli.formula.surface import largest_equal_mass_spin
+from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
-from nrfitcli.model.surface import largest_equal_mass_spin
 from nrfitcli.physics import kerr
 from nrfitcli.physics.binary import ETA, Binaries
 from nrfitcli.physics.quantity import SPIN_LIMITS
@@ -22,6 +21,7 @@ from nrfitcli.present.report.blocks import Plot
 from nrfitcli.present.report.canvas import COLOURS, DASHES, GREY, INK
 from nrfitcli.present.report.subject import ETA_GRID, ETA_LABEL, SPIN_GRID, TWO_D_FIT, Subject
 from nrfitcli.present.report.typeset import axis_symbol
+from nrfitcli.present.steps import step_formula
 
 _LINEAR_BIC = 10
 _TEST_PARTICLE_Q = 1e8
@@ -85,8 +85,8 @@ def one_d_plot(subject: Subject, name: str) -> Plot:
             difference = _curve(other, name, variable, grid) - chosen
             lower.plot(grid, difference, dashes, color=colour, label=row.ansatz)
         frame = canvas.reach(residuals, margin=2.0) if len(rows) else 1e-3 * canvas.reach(chosen)
-        canvas.scatter_runs(upper, x, rows.y, rows.sample.codes, subject.looks)
-        canvas.scatter_runs(lower, x, residuals, rows.sample.codes, subject.looks, frame)
+        canvas.scatter_runs(upper, x, rows.y, rows.measured.codes, subject.looks)
+        canvas.scatter_runs(lower, x, residuals, rows.measured.codes, subject.looks, frame)
         upper.margins(x=0.015)
 
     caption = "The fit, and below it the residuals of the runs; triangles lie beyond the frame."

@@ -11,15 +11,14 @@ from matplotlib.figure import Figure
 
 from nrfitcli._types import Array
 from nrfitcli.assess.compare import Comparison, Contender, compare, line_up
-from nrfitcli.hierarchy.pipeline import task_of
-from nrfitcli.hierarchy.task import Task
-from nrfitcli.model import uib2016
+from nrfitcli.hierarchy.task import Task, task_of
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.builtin.published import PublishedFit
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.literature.published import PublishedFit
 from nrfitcli.model.predictor import Predictor
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.runs import Runs, codes_by_size
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, SPIN_PARAMETERS, Binaries
+from nrfitcli.physics.runs import Runs, codes_by_size
 from nrfitcli.present.report.blocks import Plot
 from nrfitcli.present.report.canvas import COLOURS, GREY, Code, literal
 from nrfitcli.present.report.typeset import axis_symbol

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import evaluate
-from nrfitcli.model.spin_difference import NO_TERMS
+from nrfitcli.formula.spin_difference import NO_TERMS
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, Binaries, mass_ratio
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
@@ -33,7 +33,7 @@ def surface_plot(subject: Subject) -> Plot:
         label = subject.symbol + f"/{ETA_LABEL}" * per_eta
         axes = _map(figure, subject, values, np.asarray(levels), "viridis", label)
         subsets = [rows for name, rows in subject.task.subsets.items() if name != "unequal_spin"]
-        eta = np.concatenate([rows.sample.binaries.eta for rows in subsets])
+        eta = np.concatenate([rows.measured.binaries.eta for rows in subsets])
         spin = np.concatenate([rows.inputs[subject.spin_name] for rows in subsets])
         look = {**canvas.dots(len(eta)), "linewidths": 0.4, "edgecolors": canvas.INK}
         axes.scatter(eta, spin, color="white", clip_on=False, label="equal-spin runs", **look)

@@ -7,7 +7,7 @@ from html import escape
 from xml.etree import ElementTree
 
 from nrfitcli.present import latex
-from nrfitcli.present.formula import TEXT, Notation, write
+from nrfitcli.present.notation import TEXT, Notation, write
 from nrfitcli.present.report.blocks import Equation
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nrfitcli.algebra.evaluation import evaluate
-from nrfitcli.hierarchy.per_mass_ratio.amplitudes import Amplitude, Family, analyse
-from nrfitcli.hierarchy.per_mass_ratio.fixed_q import LINEAR, MassRatio
+from nrfitcli.hierarchy.per_mass_ratio import LINEAR, Amplitude, Family, MassRatio, analyse
 from nrfitcli.physics.binary import DCHI, EQUAL_MASS_ETA, Binaries, mass_ratio
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Block, Plot, Section, Table

@@ -1,0 +1,187 @@
+"""The public Python interface: checked input in, named arrays out.
+
+Like the commands, each function imports what it needs, so that a prediction waits only for numpy.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.errors import InputError
+from nrfitcli.fitting.ranking import Rule
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.builtin.registry import load_predictor
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.prediction import predict
+from nrfitcli.model.predictor import Predictor
+from nrfitcli.physics.binary import Binaries, InPlaneSpins
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from nrfitcli.catalog.table import Catalog
+
+
+class Prediction(SimpleNamespace):
+    """One attribute for each quantity of the model; ``vars(prediction)`` lists them.
+
+    Each is a float, or an array in the shape of the input. With an interval, each also has
+    a ``_lower`` and an ``_upper``. Masses and energies are in units of m1 + m2.
+    """
+
+    final_spin: Any
+    final_mass: Any
+    radiated_energy: Any
+
+
+class Model:
+    """A model of the remnant. `nrfitcli.load_model` and `nrfitcli.fit` make one."""
+
+    def __init__(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+
+    def __repr__(self) -> str:
+        return f"<nrfit model {self.name}{' (synthetic)' * self.synthetic}>"
+
+    @property
+    def name(self) -> str:
+        """The built-in name, or the file that the model came from."""
+        return self._predictor.name
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether the model was fitted to synthetic data."""
+        return self._predictor.synthetic
+
+    def predict(
+        self,
+        q: ArrayLike,
+        chi1: ArrayLike,
+        chi2: ArrayLike,
+        *,
+        in_plane1: tuple[ArrayLike, ArrayLike] | None = None,
+        in_plane2: tuple[ArrayLike, ArrayLike] | None = None,
+        interval: float | None = None,
+        confidence: bool = False,
+    ) -> Prediction:
+        """Predict the remnant of binaries given as numbers, or as arrays that broadcast.
+
+        `q` is m1/m2, any positive value. `chi1` and `chi2` are the dimensionless spins along
+        the orbital angular momentum; `in_plane1` and `in_plane2` are their (x, y) components,
+        with which the final spin becomes the paper's augmented magnitude.
+
+        `interval` is a level such as 0.9, and adds the prediction interval. `confidence`
+        makes that the narrower confidence interval of the fit itself.
+
+        Raises `InputError` for values out of range, and warns outside the calibration range.
+        """
+        given = {"q": q, "chi1": chi1, "chi2": chi2}
+        precessing = in_plane1 is not None or in_plane2 is not None
+        if precessing:
+            given |= _components("in_plane1", in_plane1) | _components("in_plane2", in_plane2)
+        shape, arrays = _as_arrays(given)
+        q, chi1, chi2, *in_plane = arrays
+        binaries = Binaries(q, chi1, chi2, InPlaneSpins(*in_plane) if precessing else None)
+        columns = predict(self._predictor, binaries, interval, confidence)
+        return Prediction(
+            **{key: v.reshape(shape) if shape else float(v[0]) for key, v in columns.items()}
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as a fit file, atomically."""
+        from nrfitcli.model.file.document import write_fit
+
+        if not isinstance(self._predictor, Fit):
+            raise InputError(f"{self.name} is not a hierarchical fit, so it has no fit file.")
+        write_fit(self._predictor, path)
+
+
+def load_model(name_or_path: str | os.PathLike[str] = uib2016.NAME) -> Model:
+    """Return a built-in model, or the one in a fit file.
+
+    Raises `InputError` if there is no such model, or if the file is damaged or unfinished.
+    """
+    predictor = load_predictor(name_or_path)
+    return Model(predictor.require_complete() if isinstance(predictor, Fit) else predictor)
+
+
+def _components(name: str, pair: Any) -> dict[str, Any]:
+    try:
+        x, y = (0.0, 0.0) if pair is None else pair
+    except (TypeError, ValueError):
+        raise InputError(f"{name} should be a pair (x, y) of numbers or arrays.") from None
+    return {f"{name}[0]": x, f"{name}[1]": y}
+
+
+def _as_arrays(given: Mapping[str, Any]) -> tuple[tuple[int, ...], list[Array]]:
+    """Return the shape that the values broadcast to, and each as a flat array of floats."""
+    arrays = []
+    for name, value in given.items():
+        try:
+            arrays.append(np.asarray(value).astype(float, casting="same_kind", copy=False))
+        except (TypeError, ValueError):
+            raise InputError(f"{name} should be real numbers, not {value!r:.40}.") from None
+    try:
+        arrays = list(np.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(given, arrays, strict=True))
+        raise InputError(f"The shapes do not broadcast together: {shapes}.") from None
+    return arrays[0].shape, [array.reshape(-1) for array in arrays]
+
+
+Source = str | os.PathLike[str]
+
+
+def fit(
+    catalog: Catalog | Source | Sequence[Source] = "demo",
+    *,
+    quantities: Source | Sequence[Source] | None = None,
+    criterion: str = Rule.criterion,
+    max_relative_error: float = Rule.max_relative_error,
+    ansatz: str = "auto",
+    eta_ansatz: str | None = None,
+    spin_ansatz: str | None = None,
+    spin_parameter: str | None = None,
+    combine: str | None = None,
+    start_from: Source | None = None,
+    terms: str | Sequence[str] | None = None,
+    joint: bool = False,
+    refine: bool = False,
+    max_terms: int | None = None,
+) -> Model:
+    """Run every step of the hierarchy, and return the model. `Model.save` writes its fit file.
+
+    `catalog` is a `Catalog`, or what `load_catalog` takes. Each keyword is the flag of that
+    name of ``nrfit fit``. Raises `InputError` for bad input, and `FitError` if no
+    acceptable fit exists.
+    """
+    from nrfitcli.catalog.load import load_catalog
+    from nrfitcli.catalog.table import Catalog
+    from nrfitcli.hierarchy.options import FitOptions
+    from nrfitcli.physics.definition import resolve_quantities
+    from nrfitcli.pipeline import begin, run_all
+
+    options = FitOptions(
+        criterion=criterion,
+        max_relative_error=max_relative_error,
+        ansatz=ansatz,
+        eta_ansatz=eta_ansatz,
+        spin_ansatz=spin_ansatz,
+        spin_parameter=spin_parameter,
+        combine=combine,
+        start_from=None if start_from is None else os.fspath(start_from),
+        terms=terms if terms is None or isinstance(terms, str) else ",".join(terms) or "none",
+        joint=joint,
+        refine=refine,
+        max_terms=max_terms,
+    )
+    wanted = resolve_quantities(quantities)
+    if not isinstance(catalog, Catalog):
+        catalog = load_catalog(catalog, quantities=wanted)
+    return Model(run_all(begin(catalog, wanted, options)))

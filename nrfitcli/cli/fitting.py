@@ -1,0 +1,207 @@
+"""The fitting commands: ``nrfit fit``, and one for each step. Each runs, writes and shows a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
+from nrfitcli.cli.fit_options import (
+    axis_option,
+    fit_argument,
+    fit_options,
+    fit_output_option,
+    max_terms_option,
+    one_d_options,
+    three_d_options,
+)
+from nrfitcli.cli.options import quantity_option
+from nrfitcli.errors import notice
+from nrfitcli.files.output import STANDARD_STREAM
+
+commands = click.Group()
+
+
+@commands.command("fit")
+@catalog_options
+@quantity_option
+@fit_options
+@axis_option
+@fit_output_option
+def fit_command(
+    catalog: CatalogRequest,
+    quantities: tuple[str, ...],
+    axis: str | None,
+    output: str,
+    **options: Any,
+) -> None:
+    """Run every step of the hierarchy, and write the fit file.
+
+    \b
+    Examples:
+      nrfit fit                              # the synthetic demo
+      nrfit fit -c sxs -c rit --refine
+      nrfit fit -c paper-bam --start-from uib2016
+    """
+    from nrfitcli.pipeline import run_all
+    from nrfitcli.present.console import progress_bar
+
+    fit = begin_fit(catalog, quantities, options)
+    with progress_bar() as progress:
+        fit = run_all(fit, progress)
+    hidden = {"eta": "spin", "spin": "eta", None: None}[axis]
+    shown = {name: [s for s in part.steps if s != hidden] for name, part in fit.fits.items()}
+    finish(fit, shown, output)
+
+
+@commands.command("rank-1d")
+@catalog_options
+@quantity_option
+@one_d_options
+@axis_option
+@fit_output_option
+def rank_1d_command(
+    catalog: CatalogRequest,
+    quantities: tuple[str, ...],
+    axis: str | None,
+    output: str,
+    **options: Any,
+) -> None:
+    """Rank the fits in mass ratio and in effective spin, and start a fit file.
+
+    \b
+    Examples:
+      nrfit rank-1d -c runs.csv --criterion aicc
+      nrfit rank-1d --quantity final-spin --eta-ansatz 'R(3,1)'
+    """
+    from nrfitcli.pipeline import advance
+
+    fit = advance(begin_fit(catalog, quantities, options), axis or "spin")
+    finish(fit, dict.fromkeys(fit.fits, (axis,) if axis else ("eta", "spin")), output)
+
+
+@commands.command("fit-limit")
+@fit_argument
+@quantity_option
+@fit_output_option
+def fit_limit_command(source: str, quantities: tuple[str, ...], output: str) -> None:
+    """Fit the test-particle limit with the form of the 1D spin fit.
+
+    FIT is the file of an earlier step: fit.json by default, - for standard input.
+
+    \b
+    Example:
+      nrfit rank-1d && nrfit fit-limit
+    """
+    run_step(source, "limit", quantities, output)
+
+
+@commands.command("fit-2d")
+@fit_argument
+@quantity_option
+@fit_output_option
+def fit_2d_command(source: str, quantities: tuple[str, ...], output: str) -> None:
+    """Rank the surfaces in mass ratio and effective spin, on equal-spin runs.
+
+    FIT is the file of an earlier step: fit.json by default, - for standard input.
+
+    \b
+    Example:
+      nrfit rank-1d && nrfit fit-2d
+    """
+    run_step(source, "2d", quantities, output)
+
+
+@commands.command("fit-3d")
+@fit_argument
+@quantity_option
+@three_d_options
+@fit_output_option
+def fit_3d_command(
+    source: str, quantities: tuple[str, ...], terms: str | None, joint: bool, output: str
+) -> None:
+    """Rank the spin-difference terms, and choose the complete model.
+
+    FIT is the file of an earlier step: fit.json by default, - for standard input. An
+    automatic choice of an earlier step is revised if another gives a better model.
+
+    \b
+    Examples:
+      nrfit rank-1d && nrfit fit-3d --terms lin,quad
+      nrfit rank-1d -o - | nrfit fit-3d - -o model.json
+    """
+    run_step(source, "3d", quantities, output, terms=terms, joint=joint)
+
+
+@commands.command("refine")
+@fit_argument
+@quantity_option
+@max_terms_option
+@fit_output_option
+def refine_command(
+    source: str, quantities: tuple[str, ...], max_terms: int | None, output: str
+) -> None:
+    """Add correction terms that go past the paper's ansatz.
+
+    The terms keep the test-particle limit and the exchange symmetry. They are fitted with a
+    robust loss, and a noise scale for each code that is learnt from the runs. FIT is the
+    file of an earlier step: fit.json by default, - for standard input.
+
+    \b
+    Examples:
+      nrfit fit -c sxs -c rit && nrfit refine
+      nrfit refine --max-terms 20 -o short.json
+    """
+    run_step(source, "refine", quantities, output, refine=True, max_terms=max_terms)
+
+
+if TYPE_CHECKING:
+    from nrfitcli.cli.catalog_options import CatalogRequest
+    from nrfitcli.model.fit import Fit
+
+
+def begin_fit(catalog: CatalogRequest, names: Sequence[str], options: Mapping[str, Any]) -> Fit:
+    """Load the catalog, and return the fit that is about to be made of it."""
+    from nrfitcli.hierarchy.options import FitOptions
+    from nrfitcli.physics.definition import resolve_quantities
+    from nrfitcli.pipeline import begin
+
+    checked, quantities = FitOptions(**options), resolve_quantities(names)
+    return begin(catalog.load(quantities), quantities, checked)
+
+
+def run_step(
+    source: str, target: str, quantities: Sequence[str], output: str, **changes: Any
+) -> None:
+    """Carry the fit in `source` through the step `target`, with new options `changes`."""
+    from nrfitcli.model.builtin.registry import load_fit
+    from nrfitcli.pipeline import advance, new_steps
+    from nrfitcli.present.console import progress_bar
+
+    before = load_fit(source)
+    with progress_bar() as progress:
+        after = advance(before, target, progress, only=quantities, changes=changes)
+    shown = {}
+    for name, old in before.narrowed(quantities).fits.items():
+        new = after.fits[name]
+        changed = {target, *new_steps(old, new)}
+        shown[name] = [step for step in new.steps if step in changed]
+        if discarded := [step for step in old.steps if step not in new.steps]:
+            notice(f"Discarded the later steps for {new.quantity.label}: {', '.join(discarded)}.")
+    finish(after, shown, output)
+
+
+def finish(fit: Fit, shown: Mapping[str, Sequence[str]], output: str) -> None:
+    """Write the fit, then show its steps: on standard error, if the fit took standard output."""
+    from nrfitcli.model.file.document import write_fit
+    from nrfitcli.present.console import show
+    from nrfitcli.present.steps import show_steps
+
+    write_fit(fit, output)
+    show(show_steps(fit, shown), stderr=output == STANDARD_STREAM)
+    if output != STANDARD_STREAM:
+        finished = all(part.complete for part in fit.fits.values())
+        uses = " Any --model takes it, and 'nrfit report' draws it." if finished else ""
+        notice(f"Wrote {output}.{uses}")

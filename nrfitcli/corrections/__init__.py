@@ -1,0 +1,1 @@
+"""Fitting and ranking a basis of terms on top of a base."""

@@ -1,0 +1,140 @@
+"""From a ranking to step records: the choice, why it was made, and what is doubtful about it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.algebra.evaluation import evaluate
+from nrfitcli.errors import FitError
+from nrfitcli.fitting.ranking import ILL_CONSTRAINED, NO_CONVERGENCE, POLE, UNPHYSICAL, Candidate
+from nrfitcli.hierarchy.task import Rows, Task
+from nrfitcli.model import conditions
+from nrfitcli.model.builtin.uib2016 import published_fit
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import STEP_TITLES, Step
+from nrfitcli.physics.binary import Binaries
+
+_DOMINANT_SHARE = 0.25
+_DOMINANT_SIGMAS = 5.0
+_FAULTS = {
+    POLE: "has a pole inside the physical domain",
+    UNPHYSICAL: "is unphysical somewhere; 'nrfit check' shows where",
+    NO_CONVERGENCE: "did not converge",
+    ILL_CONSTRAINED: "has a coefficient that the runs constrain poorly",
+}
+
+
+def chosen_step(
+    choice: Candidate, ranked: Sequence[Candidate], rows: Rows, reason: str, *, forced: bool = False
+) -> Step:
+    """Return the step that chose `choice`, which must have a covariance, from `ranked`."""
+    faults = [f"{choice.ansatz} {_FAULTS[choice.status]}."] if choice.status in _FAULTS else []
+    variance = (choice.chi2 or 0.0) / (len(rows) - choice.n_coefficients)
+    return Step(
+        chosen=choice.ansatz,
+        reason=reason,
+        coefficients=choice.coefficients,
+        covariance=choice.covariance,
+        n_data=len(rows),
+        noise_variance=variance / float(np.quantile(rows.weights, 0.9, method="lower")),
+        forced=forced,
+        candidates=tuple(ranked),
+        warnings=(*faults, *_dominant_run(choice, rows)),
+    )
+
+
+def automatic_steps(
+    name: str, ranked: Sequence[Candidate], rows: Rows, task: Task, size: int
+) -> list[Step]:
+    """Return the step for the rule's choice, then one for each other shortlisted candidate."""
+    rule = task.options.rule
+    shortlist = rule.shortlist(ranked, size)
+    if not shortlist:
+        raise _none_admissible(name, ranked, task)
+    choice = shortlist[0]
+    revised = (
+        f"Revised by the 3D step: this ranking alone favours {choice.ansatz}, but this choice "
+        f"makes the better complete model, by {rule.label} on all runs."
+    )
+    return [
+        replace(
+            chosen_step(row, ranked, rows, rule.explain(row, ranked) if row is choice else revised),
+            shortlist=tuple(other.ansatz for other in shortlist),
+        )
+        for row in shortlist
+    ]
+
+
+def forced_step(name: str, label: str, ranked: Sequence[Candidate], rows: Rows, task: Task) -> Step:
+    """Return the step for a choice that the user made, if that could be fitted at all."""
+    choice = next(candidate for candidate in ranked if candidate.ansatz == label)
+    if choice.covariance is None:
+        raise FitError(
+            f"{task.quantity.label}, {STEP_TITLES[name]}: {label} cannot be fitted to these "
+            f"{len(rows)} runs ({choice.status}). Add runs, or let nrfit choose the ansatz."
+        )
+    return chosen_step(choice, ranked, rows, "The options force this choice.", forced=True)
+
+
+def last_resort_step(
+    name: str, allowed: Sequence[Candidate], ranked: Sequence[Candidate], rows: Rows, task: Task
+) -> Step:
+    """Return the least bad of `allowed` if the user's own choices left none admissible, or fail."""
+    if not task.options.forces_a_choice:
+        raise _none_admissible(name, allowed, task)
+    step = forced_step(name, task.options.rule.least_bad(allowed).ansatz, ranked, rows, task)
+    if len(allowed) == 1:
+        return step
+    return replace(step, reason="The options leave no admissible fit, and this is the least bad.")
+
+
+def _none_admissible(name: str, ranked: Sequence[Candidate], task: Task) -> FitError:
+    """Return the error for a step in which no candidate can be chosen."""
+    statuses = [candidate.status for candidate in ranked]
+    counts = ", ".join(f"{statuses.count(status)} {status}" for status in dict.fromkeys(statuses))
+    return FitError(
+        f"{task.quantity.label}, {STEP_TITLES[name]}: no candidate can be chosen ({counts}). "
+        "Look for bad runs with 'nrfit catalog audit', raise --max-relative-error, force an "
+        "ansatz, or use --start-from uib2016 on a thin catalog."
+    )
+
+
+def _dominant_run(choice: Candidate, rows: Rows) -> Iterator[str]:
+    if choice.influence is None or (choice.rmse or 0.0) < 1e-10 * abs(rows.y).max():
+        return
+    row = int(np.argmax(choice.influence))
+    share = min(float(choice.influence[row]), 1.0)
+    freedom = len(rows) - choice.n_coefficients - 1
+    # The second test is the run's distance from a fit to the others, in their scatter.
+    if (
+        share > _DOMINANT_SHARE
+        and freedom > 4
+        and share * freedom > _DOMINANT_SIGMAS**2 * (1 - share)
+    ):
+        yield (
+            f"run {rows.measured.ids[row]} dominates, with {share:.0%} of χ². "
+            "'nrfit catalog audit' looks for bad runs, and --exclude leaves one out."
+        )
+
+
+def is_physical(fit: QuantityFit) -> bool:
+    """Tell whether a complete fit meets every condition of `conditions.findings`.
+
+    Quantities are fitted one at a time, so the area theorem takes the other from the paper.
+    """
+
+    def values(binaries: Binaries) -> dict[str, Array]:
+        own = evaluate(fit.formula, {**binaries.variables, **fit.coefficients})
+        return {**_published(binaries), fit.quantity.name: own}
+
+    return all(finding.passed for finding in conditions.findings([fit.quantity], values))
+
+
+@cache
+def _published(grid: Binaries) -> dict[str, Array]:
+    return published_fit().values(grid)

@@ -1,1 +1,0 @@
-"""The refine step: correction terms that go past the paper's ansatz. Start at `step`."""

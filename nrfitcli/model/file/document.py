@@ -1,0 +1,159 @@
+"""The fit file: strict JSON that carries a fit from one command to the next."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.errors import InputError
+from nrfitcli.files.fields import Fields
+from nrfitcli.files.input import input_name, read_bytes
+from nrfitcli.files.json_input import parse_json
+from nrfitcli.files.output import write_text
+from nrfitcli.files.text import decode
+from nrfitcli.model.coverage import Coverage
+from nrfitcli.model.file.records import read_steps, write_step
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.physics.binary import SPIN_PARAMETERS, Binaries
+from nrfitcli.physics.definition import read_definition, write_definition
+from nrfitcli.physics.runs import Runs
+
+FORMAT = "nrfit"
+VERSION = 1
+_CHECKED = ("provenance", "runs", "quantities")
+
+
+def write_fit(fit: Fit, target: str | os.PathLike[str]) -> None:
+    """Write `fit` atomically to a file, or to standard output for ``-``."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "provenance": fit.provenance,
+        "quantities": {name: _write_quantity(part) for name, part in fit.fits.items()},
+        "runs": None if fit.runs is None else _write_runs(fit.runs),
+    }
+    write_text(target, _layout({**document, "checksum": _checksum(document)}) + "\n")
+
+
+def read_fit(source: str | os.PathLike[str]) -> Fit:
+    """Read a fit file, or standard input for ``-``. Refuse one that is damaged or edited."""
+    name = input_name(source)
+    text = decode(read_bytes(source), name)
+    if not text.strip():
+        raise InputError(f"{name} is empty, but should hold a fit. Did the step before it fail?")
+    document = parse_json(text, name)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'{name} is not a fit file: it lacks "format": "{FORMAT}".')
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this nrfit reads up to version "
+            f"{VERSION}. Upgrade nrfit."
+        )
+    try:
+        fit = _read(Fields(document), name)
+    except InputError as error:
+        raise InputError(
+            f"{name} is damaged: {str(error).rstrip('.')}. Write it again with 'nrfit fit'."
+        ) from None
+    if "checksum" in document and document["checksum"] != _checksum(document):
+        raise InputError(
+            f"{name} was edited or damaged after nrfit wrote it. Write it again with "
+            "'nrfit fit', or delete its \"checksum\" key if you meant the change."
+        )
+    return fit
+
+
+def _read(document: Fields, name: str) -> Fit:
+    document.integer("version", 1, VERSION)
+    provenance = document.child("provenance")
+    provenance.get("synthetic", bool)
+    provenance.child("options")
+    provenance.children("sources")
+    quantities = document.child("quantities")
+    fits = {key: _read_quantity(quantities.child(key), key) for key in quantities}
+    if not fits:
+        raise document.fault("quantities", "the fit of at least one quantity")
+    runs = _read_runs(document.child("runs")) if document.has("runs") else None
+    return Fit(name, fits, provenance.raw, runs)
+
+
+def _write_quantity(fit: QuantityFit) -> dict[str, Any]:
+    return {
+        "definition": write_definition(fit.quantity),
+        "spin_parameter": fit.spin_parameter,
+        "range": fit.coverage._asdict(),
+        "steps": {name: write_step(step) for name, step in fit.steps.items()},
+    }
+
+
+def _read_quantity(fields: Fields, key: str) -> QuantityFit:
+    quantity = read_definition(fields.child("definition"))
+    if quantity.name != key:
+        raise fields.child("definition").fault("name", key)
+    bounds = fields.child("range")
+    empty = QuantityFit(
+        quantity,
+        fields.choice("spin_parameter", SPIN_PARAMETERS),
+        Coverage(*(bounds.number(name) for name in Coverage._fields)),
+    )
+    return read_steps(fields.child("steps"), empty)
+
+
+def _write_runs(runs: Runs) -> dict[str, Any]:
+    def with_gaps(columns: Mapping[str, Array]) -> dict[str, list[float | None]]:
+        return {
+            name: [value if value == value else None for value in column.tolist()]
+            for name, column in columns.items()
+        }
+
+    return {
+        "id": runs.ids.tolist(),
+        "code": runs.codes.tolist(),
+        **with_gaps(runs.binaries.inputs),
+        "values": with_gaps(runs.values),
+        "weights": with_gaps(runs.weights),
+    }
+
+
+def _read_runs(fields: Fields) -> Runs:
+    ids, codes = (np.array(fields.texts(key), dtype=object) for key in ("id", "code"))
+    if len(codes) != len(ids):
+        raise fields.fault("code", f"{len(ids)} texts")
+    binaries = Binaries.broadcast(*(fields.array(key, len(ids)) for key in ("q", "chi1", "chi2")))
+    for row in np.flatnonzero(binaries.impossible())[:1]:
+        raise InputError(f"in run {ids[row]}, {binaries.why_impossible(int(row))}")
+    values, weights = fields.child("values"), fields.child("weights")
+    return Runs(
+        ids,
+        codes,
+        binaries,
+        {name: values.array(name, len(ids), gaps=True) for name in values},
+        {name: weights.array(name, len(ids), gaps=True) for name in values},
+    )
+
+
+def _checksum(document: Mapping[str, Any]) -> str:
+    """Hash the content, so that indentation and the order of keys do not count."""
+    content = [document.get(key) for key in _CHECKED]
+    canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def _layout(value: Any, indent: str = "") -> str:
+    """Indent objects, but keep each flat list, and each item of a nested one, on a line."""
+    inner = indent + " "
+    if isinstance(value, Mapping) and value:
+        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        lines = [inner + json.dumps(item, allow_nan=False) for item in value]
+        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)

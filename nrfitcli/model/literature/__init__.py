@@ -1,1 +1,0 @@
-"""The earlier fits that the paper compares with, written from their published formulas."""

@@ -1,0 +1,105 @@
+"""The runs that a model is calibrated to, and the subsets that the paper's steps are fitted to."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nrfitcli._types import Array, Mask
+from nrfitcli.errors import InputError
+from nrfitcli.physics.binary import MASS_RATIO_TOLERANCE, Binaries, has_equal_spins, is_spinning
+from nrfitcli.physics.quantity import Quantity
+
+Labels: TypeAlias = np.ndarray[Any, np.dtype[np.object_]]
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The runs that have a value of one quantity."""
+
+    ids: Labels
+    codes: Labels
+    binaries: Binaries
+    values: Array
+    weights: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Any) -> Measurements:
+        return Measurements(
+            self.ids[rows],
+            self.codes[rows],
+            self.binaries[rows],
+            self.values[rows],
+            self.weights[rows],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Runs with m1 ≥ m2, in an order that does not depend on the order of the input."""
+
+    ids: Labels
+    codes: Labels
+    """The NR code of each run, or an empty string where it is unknown."""
+    binaries: Binaries
+    values: Mapping[str, Array]
+    """By column name. NaN where a run has no value."""
+    weights: Mapping[str, Array]
+    """By column name, since errors may differ by quantity. Finite, and positive if used."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, rows: Any) -> Runs:
+        return Runs(
+            self.ids[rows],
+            self.codes[rows],
+            self.binaries[rows],
+            {column: values[rows] for column, values in self.values.items()},
+            {column: weights[rows] for column, weights in self.weights.items()},
+        )
+
+    def measurements(self, quantity: Quantity) -> Measurements:
+        """Return the runs that have a value of `quantity` and a weight above zero."""
+        column = quantity.column
+        if column not in self.values or np.isnan(self.values[column]).all():
+            raise InputError(
+                f"No run has a value of {column}. Name its column with --column {column}=NAME, "
+                "or choose another quantity with --quantity."
+            )
+        values, weights = self.values[column], self.weights[column]
+        everything = Measurements(self.ids, self.codes, self.binaries, values, weights)
+        return everything[np.isfinite(values) & (weights > 0)]
+
+
+def codes_by_size(codes: Labels) -> list[str]:
+    """Return each code once, from the most runs to the fewest."""
+    counts = Counter(codes.tolist())
+    return sorted(counts, key=lambda code: (-counts[code], code))
+
+
+SUBSET_LABELS = {
+    "nonspinning": "nonspinning",
+    "equal_mass_equal_spin": "equal-mass equal-spin",
+    "equal_spin": "other equal-spin",
+    "unequal_spin": "unequal-spin",
+}
+
+
+def subsets(binaries: Binaries) -> dict[str, Mask]:
+    """Put each binary in the first subset of `SUBSET_LABELS` that it belongs to."""
+    nonspinning = ~is_spinning(binaries)
+    equal_spin = ~nonspinning & has_equal_spins(binaries)
+    equal_mass = binaries.heavier_first().q - 1 < MASS_RATIO_TOLERANCE
+    return {
+        "nonspinning": nonspinning,
+        "equal_mass_equal_spin": equal_spin & equal_mass,
+        "equal_spin": equal_spin & ~equal_mass,
+        "unequal_spin": ~nonspinning & ~equal_spin,
+    }

@@ -1,0 +1,175 @@
+"""Running the steps in order, from a catalog or from a fit that has some of them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from nrfitcli._types import Progress, no_progress
+from nrfitcli._version import __version__
+from nrfitcli.catalog.table import Catalog, origin_of, runs_of
+from nrfitcli.corrections.refine import refine
+from nrfitcli.errors import FitError, warn
+from nrfitcli.hierarchy.contest import choose_model
+from nrfitcli.hierarchy.joint import refit_jointly
+from nrfitcli.hierarchy.limit import fit_limit
+from nrfitcli.hierarchy.one_d import rank_eta, rank_spin
+from nrfitcli.hierarchy.options import FitOptions, write_options
+from nrfitcli.hierarchy.start import inherit
+from nrfitcli.hierarchy.task import Task, options_of, task_of
+from nrfitcli.hierarchy.two_d import rank_2d
+from nrfitcli.model import conditions
+from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.model.coverage import Coverage
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import STEP_TITLES, STEPS, Step
+from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.runs import Runs
+
+# Each returns the step for its choice, then one for each other candidate on its shortlist.
+_STEPS: dict[str, Callable[[QuantityFit, Task], list[Step]]] = {
+    "eta": rank_eta,
+    "spin": rank_spin,
+    "limit": fit_limit,
+    "2d": rank_2d,
+    "joint": refit_jointly,
+    "refine": refine,
+}
+_BEFORE_3D = STEPS[: STEPS.index("3d")]
+
+
+def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions) -> Fit:
+    """Return a fit of `catalog` that has no steps yet, but for those of ``--start-from``."""
+    runs, origin = runs_of(catalog), origin_of(catalog)
+    start = load_fit(options.start_from) if options.start_from else None
+    if start is not None:
+        options = replace(options, start_from=os.path.basename(start.name))
+        origin["synthetic"] |= start.synthetic
+    fits = {}
+    for quantity in quantities:
+        coverage = Coverage.of_runs(runs.measurements(quantity).binaries)
+        if start is None:
+            variant = replace(quantity, combine=options.combine or quantity.combine)
+            fits[quantity.name] = QuantityFit(variant, options.spin_parameter or "s-hat", coverage)
+        else:
+            fits[quantity.name] = inherit(start, quantity, coverage, options)
+    return _with_options(Fit("fit", fits, origin, runs), dict.fromkeys(fits, options))
+
+
+def with_runs(fit: Fit, runs: Runs) -> Fit:
+    """Return a fit that `begin` has just made, for other runs: those of a fold, say."""
+    fits = {
+        name: replace(part, coverage=Coverage.of_runs(runs.measurements(part.quantity).binaries))
+        for name, part in fit.fits.items()
+    }
+    return replace(fit, fits=fits, runs=runs)
+
+
+def run_all(fit: Fit, progress: Progress = no_progress) -> Fit:
+    """Run every step that the options of `fit` call for."""
+    refined = any(options_of(fit, name).refine for name in fit.fits)
+    return advance(fit, "refine" if refined else "3d", progress)
+
+
+def advance(
+    fit: Fit,
+    target: str,
+    progress: Progress = no_progress,
+    *,
+    only: Sequence[str] = (),
+    changes: Mapping[str, Any] | None = None,
+) -> Fit:
+    """Run the step `target` and any earlier one that is missing, and discard later ones.
+
+    `only` names the quantities to work on, if not all. `changes` are new options.
+    """
+    options, fits = {name: options_of(fit, name) for name in fit.fits}, dict(fit.fits)
+    with threadpool_limits(1, user_api="blas"):
+        for name, before in fit.narrowed(only).fits.items():
+            options[name] = replace(options[name].through(target), **(changes or {}))
+            task = replace(task_of(fit, before.quantity), options=options[name])
+            fits[name] = _advance(before, target, task, progress)
+            _repeat_warnings(before, fits[name])
+    result = _with_options(replace(fit, fits=fits), options)
+    _warn_of_violations(result)
+    return result
+
+
+def _with_options(fit: Fit, options: Mapping[str, FitOptions]) -> Fit:
+    recorded = {**fit.provenance["options"], **write_options(options)}
+    provenance = {**fit.provenance, "program_version": __version__, "options": recorded}
+    return replace(fit, provenance=provenance)
+
+
+def _advance(fit: QuantityFit, target: str, task: Task, progress: Progress) -> QuantityFit:
+    if _is_inherited(fit, target, task):
+        return fit.through("limit")
+    fit = fit.before(target)
+    position = STEPS.index("joint" if target == "3d" else target)
+    if position >= len(_BEFORE_3D) and "3d" not in fit.steps:
+        progress(f"{task.quantity.label}: 1D and 2D", 0, None)
+        fit = choose_model(_bases(fit, task), task, progress)
+    for name in STEPS[: position + 1]:
+        if name not in fit.steps and (name != "joint" or task.options.joint):
+            progress(f"{task.quantity.label}: {STEP_TITLES[name]}", 0, None)
+            fit = fit.with_step(name, _STEPS[name](fit, task)[0])
+    return fit
+
+
+def _is_inherited(fit: QuantityFit, name: str, task: Task) -> bool:
+    return bool(task.options.start_from) and name in ("eta", "spin", "limit") and name in fit.steps
+
+
+def _bases(recorded: QuantityFit, task: Task) -> list[QuantityFit]:
+    """Return every combination of the shortlists up to the 2D step, the default one first."""
+    bases = [recorded.before("eta")]
+    for name in _BEFORE_3D:
+        if _is_inherited(recorded, name, task):
+            bases = [recorded.through(name)]
+        else:
+            bases = list(_extend(bases, name, task))
+    return bases
+
+
+def _extend(bases: Sequence[QuantityFit], name: str, task: Task) -> Iterator[QuantityFit]:
+    """Yield each base with each shortlisted next step. Fail only if every base fails."""
+    failures = []
+    for base in bases:
+        try:
+            yield from (base.with_step(name, step) for step in _STEPS[name](base, task))
+        except FitError as error:
+            failures.append(error)
+    if len(failures) == len(bases):
+        raise failures[0]
+
+
+def new_steps(before: QuantityFit, after: QuantityFit) -> list[str]:
+    """Return the steps of `after` that `before` lacks, or has with another outcome."""
+
+    def outcome(step: Step | None) -> object:
+        return step and (step.chosen, step.coefficients)
+
+    return [
+        name
+        for name, step in after.steps.items()
+        if outcome(step) != outcome(before.steps.get(name))
+    ]
+
+
+def _repeat_warnings(before: QuantityFit, after: QuantityFit) -> None:
+    for name in dict.fromkeys([*new_steps(before, after), list(after.steps)[-1]]):
+        for message in after.steps[name].warnings:
+            warn(f"{after.quantity.label}, {STEP_TITLES[name]}: {message}")
+
+
+def _warn_of_violations(fit: Fit) -> None:
+    """Test the quantities together, since each was screened alone, or forced and not screened."""
+    if all(part.complete for part in fit.fits.values()):
+        findings = conditions.findings(fit.quantities, fit.values)
+        if failed := conditions.failed_conditions(findings):
+            warn(f"The model is unphysical ({', '.join(failed)}). 'nrfit check' shows where.")
