@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import nrfitcli
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.runs import subsets
 
 STORED = Path(__file__).parents[1] / "model" / "version1" / "synthetic-eta-power.json"
 
@@ -128,3 +130,15 @@ def test_a_power_of_eta_is_divided_out_before_the_fit(nrfit):
     steps = json.loads(Path("fit.json").read_text())["quantities"]["power"]["steps"]
     assert steps["eta"]["coefficients"] == pytest.approx({"a0": 1.0, "a1": 1.0})
     assert steps["spin"]["coefficients"] == pytest.approx({"b1": 0.5})
+
+
+def test_spins_go_with_their_bodies_when_the_heavier_is_put_first():
+    ordered = Binaries.broadcast([0.25, 2], 0.7, -0.2).heavier_first()
+    np.testing.assert_array_equal(
+        [ordered.q, ordered.chi1, ordered.chi2], [[4, 2], [-0.2, 0.7], [0.7, -0.2]]
+    )
+
+
+def test_a_light_first_body_does_not_count_as_an_equal_mass():
+    found = subsets(Binaries.broadcast([0.5, 0.999, 1.001, 2], 0.3, 0.3))
+    assert found["equal_mass_equal_spin"].tolist() == [False, True, True, False]
