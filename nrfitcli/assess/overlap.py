@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nrfitcli.catalog.builtin import listed_sources
-from nrfitcli.catalog.duplicates import Binary, same_binary
+from nrfitcli.catalog.cuts import Binary, same_binary
+from nrfitcli.catalog.sources import listed_sources
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.published import PublishedFit
 from nrfitcli.model.fit import Fit

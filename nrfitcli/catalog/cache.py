@@ -11,13 +11,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from nrfitcli._version import __version__
-from nrfitcli.catalog.record import CARRIED, Reading, Record, Wanted
+from nrfitcli.catalog.reading import CARRIED, ColumnRequest, Reading, Simulation
 from nrfitcli.errors import InputError
 from nrfitcli.files.input import read_bytes
 from nrfitcli.files.output import open_output
+from nrfitcli.tables.layout import Remark
 
 _KEPT_READINGS = 20
-_FIELDS = [field.name for field in dataclasses.fields(Record)]
+_FIELDS = [field.name for field in dataclasses.fields(Simulation)]
 
 
 def cache_folder() -> Path:
@@ -42,19 +43,20 @@ def store(name: str, data: bytes) -> None:
             stream.write(data)
 
 
-def cached_reading(sha256: str, wanted: Wanted, read: Callable[[], Reading]) -> Reading:
+def cached_reading(sha256: str, wanted: ColumnRequest, read: Callable[[], Reading]) -> Reading:
     """Return the reading of the file with this hash, calling `read` only if none is kept."""
     further = sorted(set(wanted.columns) - set(CARRIED))
     request = [sha256, further, sorted(wanted.renamed.items()), _readers_version()]
     name = f"runs-{hashlib.sha256(json.dumps(request).encode()).hexdigest()[:32]}.json"
     digest, _, body = (fetch(name) or b"").partition(b"\n")
     if digest == _digest(name, body):
-        format_name, rows, notes, renamed = json.loads(body)
-        return Reading(format_name, [Record(*row) for row in rows], notes, renamed)
+        format_name, rows, remarks, renamed = json.loads(body)
+        runs = [Simulation(*row) for row in rows]
+        return Reading(format_name, runs, [Remark(*each) for each in remarks], renamed)
     reading = read()
     if reading.format in ("sxs", "rit"):  # a plain table is read about as fast as its cache
         rows = [[getattr(record, field) for field in _FIELDS] for record in reading.records]
-        body = json.dumps([reading.format, rows, reading.notes, reading.renamed]).encode()
+        body = json.dumps([reading.format, rows, reading.remarks, reading.renamed]).encode()
         store(name, _digest(name, body) + b"\n" + body)
         _forget_oldest()
     return reading
@@ -68,7 +70,8 @@ def _readers_version() -> str:
     """Return a hash of the readers' own source, so that no change to them can go unnoticed."""
     package = Path(__file__).parent
     digest = hashlib.sha256(__version__.encode())
-    for path in sorted([*package.rglob("*.py"), *package.with_name("files").glob("*.py")]):
+    folders = (package, package.with_name("tables"), package.with_name("files"))
+    for path in sorted(path for folder in folders for path in folder.rglob("*.py")):
         with suppress(OSError):
             digest.update(path.read_bytes())
     return digest.hexdigest()

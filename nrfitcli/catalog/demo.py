@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nrfitcli.catalog.record import SYNTHETIC, Reading, Record
+from nrfitcli.catalog.reading import SYNTHETIC, Reading, Simulation
 from nrfitcli.catalog.weights import paper_weight
 from nrfitcli.model.builtin.registry import load_predictor
 from nrfitcli.physics.binary import Binaries
@@ -35,7 +35,7 @@ def make_demo(recipe_text: str) -> Reading:
             noise = NormalDist(0, scale / math.sqrt(paper_weight(SYNTHETIC, q)))
             value = float(exact[column][index]) + noise.inv_cdf(generator.random())
             values[column] = round(value, 8)  # beyond this, machines could differ
-        records.append(Record(f"demo-{index + 1:03}", SYNTHETIC, q, chi1, chi2, values))
+        records.append(Simulation(f"demo-{index + 1:03}", SYNTHETIC, q, chi1, chi2, values))
     return Reading(FORMAT, records)
 
 

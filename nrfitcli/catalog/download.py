@@ -1,41 +1,36 @@
-"""Fetching the public catalogs once, through ``sxscatalog`` and into the cache of ``sxs``.
+"""Fetching the public catalogs once, into the cache of ``sxs``.
 
-That package knows the addresses, the releases and the cache's layout. Its own ``load``
-is not called: it waits for ever on a silent network, prints to standard output, shares
-one temporary file among all jobs, and caches whatever a server answers.
+``sxscatalog`` knows the addresses and the cache's layout. Its own requests are not used: they
+take no time-out, print to standard output, share one temporary file among all jobs, and
+cache whatever a server answers.
 """
 
 from __future__ import annotations
 
 import hashlib
 import io
+import json
 import os
-import tempfile
-import threading
-import time
+import re
 import warnings
 import zipfile
 from collections.abc import Callable
-from concurrent.futures import Future, wait
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+import requests
 from packaging.version import InvalidVersion, Version
 from sxscatalog import simulations, utilities
 
 from nrfitcli._types import Progress
 from nrfitcli.catalog import cache
-from nrfitcli.catalog.builtin import Listed
-from nrfitcli.catalog.readers.detect import read_content
-from nrfitcli.catalog.record import Wanted
+from nrfitcli.catalog.readers.formats import read_content
+from nrfitcli.catalog.reading import ColumnRequest
 from nrfitcli.errors import InputError, notice, warn
-from nrfitcli.files.input import read_bytes, too_large
-from nrfitcli.files.limits import MAX_FILE_BYTES
+from nrfitcli.files.input import MAX_FILE_BYTES, read_bytes, too_large
 from nrfitcli.files.output import open_output
-
-T = TypeVar("T")
 
 PATIENCE_SECONDS = 15.0
 """How long a server may stay silent."""
@@ -49,7 +44,8 @@ class _Series:
     stem: str
     tag_prefix: str
     index_attribute: str
-    tag_key: str
+    latest: Callable[[Any], str]
+    """From the list at the address `index_attribute` to the tag of the latest release."""
 
     def tag(self, text: str) -> str:
         return f"{self.tag_prefix}{Version(text.removeprefix('RIT'))}"
@@ -58,10 +54,21 @@ class _Series:
         return f"{self.stem}_{tag}.bz2"
 
 
+def _last_published(releases: Any) -> str:
+    return str(max(releases, key=lambda release: release["published_at"])["tag_name"])
+
+
+def _highest_branch(branches: Any) -> str:
+    return str(max(Version(b["name"][4:]) for b in branches if b["name"].startswith("RITv")))
+
+
 _SERIES = {
-    "sxs": _Series(simulations.Simulations, "simulations", "v", "releases_url", "tag_name"),
-    "rit": _Series(simulations.RITSimulations, "RITsimulations", "RITv", "branches_url", "name"),
+    "sxs": _Series(simulations.Simulations, "simulations", "v", "releases_url", _last_published),
+    "rit": _Series(
+        simulations.RITSimulations, "RITsimulations", "RITv", "branches_url", _highest_branch
+    ),
 }
+_GITHUB = ("https://api.github.com/", "https://raw.githubusercontent.com/")
 
 
 def fetch_release(name: str, version: str, progress: Progress) -> tuple[bytes, str, str]:
@@ -90,14 +97,14 @@ def fetch_release(name: str, version: str, progress: Progress) -> tuple[bytes, s
     return archive, url, tag
 
 
-def fetch_checked(name: str, listed: Listed, progress: Progress) -> bytes:
+def fetch_checked(name: str, url: str, sha256: str, progress: Progress) -> bytes:
     """Return a file whose hash is known, from nrfit's cache or else from its address."""
-    file_name = f"{name}-{listed.sha256[:16]}.txt"
+    file_name = f"{name}-{sha256[:16]}.txt"
     content = cache.fetch(file_name)
-    if content is None or hashlib.sha256(content).hexdigest() != listed.sha256:
-        content = _download(name, listed.url, progress)
-        if (found := hashlib.sha256(content).hexdigest()) != listed.sha256:
-            raise _failure(name, listed.url, f"its SHA-256 is {found}, not {listed.sha256}")
+    if content is None or hashlib.sha256(content).hexdigest() != sha256:
+        content = _download(name, url, progress)
+        if (found := hashlib.sha256(content).hexdigest()) != sha256:
+            raise _failure(name, url, f"its SHA-256 is {found}, not {sha256}")
         cache.store(file_name, content)
     return content
 
@@ -126,75 +133,50 @@ def _newest_cached(series: _Series, folders: list[Path]) -> str:
 
 
 def _latest_release(name: str, series: _Series, progress: Progress) -> str:
-    def look_up() -> str:
-        return series.tag(series.loader.get_latest_release()[series.tag_key])
-
+    index = getattr(series.loader, series.index_attribute)
     try:
-        return _watched(look_up, lambda: 0, lambda _: progress(f"Looking up {name}", 0, None))
-    except Exception as error:
-        index = getattr(series.loader, series.index_attribute)
+        return series.tag(series.latest(json.loads(_get(index, f"Looking up {name}", progress))))
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         cause = f"{_cause(error)} from {index}"
         raise _failure(name, series.loader.url.format(tag="<version>"), cause) from error
 
 
 def _download(name: str, url: str, progress: Progress) -> bytes:
     notice(f"Downloading {name} from {url}")
-    with tempfile.TemporaryDirectory(prefix="nrfit-", ignore_cleanup_errors=True) as folder:
-        target = Path(folder, "catalog")
+    try:
+        content = _get(url, f"Downloading {name}", progress)
+        if re.fullmatch(rb"https?://[!-~]+\s*", content):  # how sxscatalog moves a large file
+            content = _get(content.decode().strip(), f"Downloading {name}", progress)
+    except OSError as error:
+        raise _failure(name, url, _cause(error)) from error
+    return content
 
-        def received() -> int:
-            with suppress(OSError):
-                return sum(path.stat().st_size for path in Path(folder).iterdir())
-            return 0
 
-        def report(size: int) -> None:
-            if size > MAX_FILE_BYTES:
+def _get(url: str, label: str, progress: Progress) -> bytes:
+    """Return what a server answers. The errors of ``requests`` are all `OSError`s."""
+    token = os.environ.get("GITHUB_TOKEN") if url.startswith(_GITHUB) else None
+    headers = {"Authorization": f"token {token}"} if token else {}
+    content = bytearray()
+    progress(label, 0, None)
+    with requests.get(url, headers=headers, stream=True, timeout=PATIENCE_SECONDS) as response:
+        response.raise_for_status()
+        for block in response.iter_content(1 << 16):
+            content += block
+            if len(content) > MAX_FILE_BYTES:
                 raise too_large(url, MAX_FILE_BYTES)
-            progress(f"Downloading {name}: {size / 1e6:.1f} MB", size, None)
-
-        try:
-            _watched(lambda: utilities.download_file(url, target, if_newer=False), received, report)
-        except InputError:
-            raise
-        except Exception as error:
-            raise _failure(name, url, _cause(error)) from error
-        return read_bytes(target)
-
-
-def _watched(work: Callable[[], T], size: Callable[[], int], report: Callable[[int], None]) -> T:
-    """Return the result of network work, or raise `TimeoutError` once `size` stops growing."""
-    outcome: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    with redirect_stdout(io.StringIO()):
-        threading.Thread(target=run, daemon=True).start()
-        last_size, last_change = 0, time.monotonic()
-        while True:
-            finished = wait([outcome], timeout=0.1).done
-            if (now := size()) != last_size:
-                last_size, last_change = now, time.monotonic()
-            report(last_size)
-            if finished:
-                return outcome.result()
-            if time.monotonic() - last_change > PATIENCE_SECONDS:
-                raise TimeoutError
+            progress(f"{label}: {len(content) / 1e6:.1f} MB", len(content), None)
+    return bytes(content)
 
 
 def _cause(error: Exception) -> str:
-    if (response := getattr(error, "response", None)) is not None:
-        return f"HTTP status {response.status_code}"
-    if isinstance(error, TimeoutError):
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return f"HTTP status {error.response.status_code}"
+    # A time-out in the middle of a transfer comes as a plain ConnectionError.
+    if isinstance(error, requests.Timeout) or "timed out" in str(error):
         return f"no answer in {PATIENCE_SECONDS:g} s"
-    if isinstance(error, OSError):
-        return error.strerror or "no connection"
-    if isinstance(error, RuntimeError):
-        return getattr(error.__cause__, "strerror", None) or "the transfer broke off"
-    return "an unexpected answer"
+    if isinstance(error, requests.exceptions.ChunkedEncodingError):
+        return "the transfer broke off"
+    return "no connection" if isinstance(error, OSError) else "an unexpected answer"
 
 
 def _failure(name: str, url: str, cause: str) -> InputError:
@@ -206,7 +188,10 @@ def _failure(name: str, url: str, cause: str) -> InputError:
 
 def _require_catalog(name: str, url: str, content: bytes) -> None:
     with suppress(InputError):
-        if content.lstrip()[:1] == b"{" and read_content(content, url, Wanted()).format == name:
+        if (
+            content.lstrip()[:1] == b"{"
+            and read_content(content, url, ColumnRequest()).format == name
+        ):
             return
     raise _failure(name, url, "the answer is cut short, or is not the catalog")
 

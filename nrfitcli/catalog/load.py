@@ -10,20 +10,26 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nrfitcli._types import Array, Progress, no_progress
-from nrfitcli.catalog.cuts import BOUNDS, MAX_IN_PLANE_SPIN, Cuts, excluded_ids
-from nrfitcli.catalog.duplicates import Register
-from nrfitcli.catalog.readers.columns import spellings
-from nrfitcli.catalog.record import Record, Wanted
-from nrfitcli.catalog.scales import on_one_scale
-from nrfitcli.catalog.selection import Rules, Selection, describe, left_out, named, select
+from nrfitcli.catalog.cuts import BOUNDS, MAX_IN_PLANE_SPIN, AcceptedRuns, Cuts, excluded_ids
+from nrfitcli.catalog.readers.plain import plain_spellings
+from nrfitcli.catalog.reading import ColumnRequest, Simulation, binaries_of
+from nrfitcli.catalog.selection import (
+    Rules,
+    Selection,
+    describe,
+    left_out,
+    named,
+    on_one_scale,
+    select,
+)
 from nrfitcli.catalog.sources import DEFAULT_SOURCE, Opened, open_source
 from nrfitcli.catalog.table import Catalog
 from nrfitcli.catalog.weights import SCHEMES, Weighting
 from nrfitcli.errors import InputError, warn
-from nrfitcli.files.cells import column_key
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.definition import QuantityLike, resolve_quantities
 from nrfitcli.physics.runs import Runs
+from nrfitcli.tables.spellings import in_our_names
 
 Location: TypeAlias = str | os.PathLike[str]
 
@@ -73,30 +79,26 @@ def make_rules(
     wanted, carried = resolve_quantities(quantities), resolve_quantities("peak-luminosity")
     bounds = {each.column: BOUNDS.get(each.column) or each.bounds for each in wanted}
     powers = {each.column: each.eta_power for each in (*carried, *wanted)}
-    ours = {column_key(name): name for name in spellings(Wanted(tuple(bounds)))}
-    for name in columns:
-        if column_key(name) not in ours:
-            raise InputError(
-                f"--column {name}=... names no column that nrfit reads. Put nrfit's name first: "
-                f"one of id, code, q, eta, m1, m2, chi1, chi2, {', '.join(bounds)}, final_mass, "
-                "weight, eccentricity, or an error such as final_spin_error."
-            )
-    renamed = {ours[column_key(name)]: theirs for name, theirs in columns.items()}
-    return Rules(Wanted(tuple(bounds), renamed), cuts, bounds, scheme, powers)
+    usual = (
+        f"id, code, q, eta, m1, m2, chi1, chi2, {', '.join(bounds)}, final_mass, weight, "
+        "eccentricity, or an error such as final_spin_error"
+    )
+    renamed = in_our_names(columns, plain_spellings(ColumnRequest(tuple(bounds))), usual)
+    return Rules(ColumnRequest(tuple(bounds), renamed), cuts, bounds, scheme, powers)
 
 
 def gather(sources: Sequence[Location], rules: Rules, progress: Progress = no_progress) -> Catalog:
     """Return the catalog of these sources, even if no run is left in it."""
     opened = [open_source(source, rules.wanted, progress) for source in sources or [DEFAULT_SOURCE]]
     _check_names(opened, rules)
-    register = Register()
-    selections = [select(source, rules, register) for source in opened]
+    accepted = AcceptedRuns()
+    selections = [select(source, rules, accepted) for source in opened]
     for source, selection in zip(opened, selections, strict=True):
-        describe(selection, source.reading.notes)
-    if register.clashes:
+        describe(selection, source.reading.remarks)
+    if accepted.clashes:
         warn(
-            f"Two sources use the id {register.clashes[0]} for different binaries, and only the "
-            f"first is kept ({len(register.clashes)} such ids). Rename the runs to keep both."
+            f"Two sources use the id {accepted.clashes[0]} for different binaries, and only the "
+            f"first is kept ({len(accepted.clashes)} such ids). Rename the runs to keep both."
         )
     for column in rules.wanted.all_columns:
         selections = on_one_scale(selections, column, rules)
@@ -146,11 +148,11 @@ def _check_names(opened: Sequence[Opened], rules: Rules) -> None:
         warn(f"No run to exclude has the id {', '.join(unknown[:5])}{rest}.")
 
 
-def _join(selections: Sequence[Selection], wanted: Wanted) -> Runs:
+def _join(selections: Sequence[Selection], wanted: ColumnRequest) -> Runs:
     first = wanted.columns[0]
     rows = [(run, selection.weightings) for selection in selections for run in selection.runs]
 
-    def place(run: Record, weightings: Mapping[str, Weighting]) -> tuple[object, ...]:
+    def place(run: Simulation, weightings: Mapping[str, Weighting]) -> tuple[object, ...]:
         return run.sort_key(), [weightings[column].of(run) for column in wanted.columns], run.q
 
     rows.sort(key=lambda row: place(*row))
@@ -167,12 +169,11 @@ def _join(selections: Sequence[Selection], wanted: Wanted) -> Runs:
             value = np.where(usable, value, math.nan)
             weight = np.where(usable, weight, weights[first])
         values[column], weights[column] = value, weight
-    # Adding zero turns -0.0 into 0.0.
-    binaries = np.array([(run.q, run.chi1, run.chi2) for run, _ in rows]).reshape(-1, 3) + 0.0
+    inputs = binaries_of([run for run, _ in rows]).inputs
     return Runs(
         np.array([run.id for run, _ in rows], dtype=object),
         np.array([run.code for run, _ in rows], dtype=object),
-        Binaries(*binaries.T.copy()),
+        Binaries.broadcast(**{name: x + 0.0 for name, x in inputs.items()}),  # no -0.0
         values,
         weights,
     )

@@ -1,27 +1,42 @@
-"""From the records of one source to weighted runs, with an account of those left out."""
+"""From the records of each source to runs with weights on one scale, and those left out."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from nrfitcli.catalog.cuts import BOUNDS, MAX_IN_PLANE_SPIN, Cuts, Verdict, value_verdict
-from nrfitcli.catalog.duplicates import Register
-from nrfitcli.catalog.record import (
+from nrfitcli.catalog.cuts import (
+    BOUNDS,
+    MAX_IN_PLANE_SPIN,
+    AcceptedRuns,
+    Cuts,
+    Verdict,
+    value_verdict,
+)
+from nrfitcli.catalog.reading import (
     DUPLICATE,
     IMPOSSIBLE,
     MISSING,
     SYNTHETIC,
     UNREADABLE,
-    Record,
-    Wanted,
+    ColumnRequest,
+    Simulation,
+    heavier_first,
 )
 from nrfitcli.catalog.sources import Opened
 from nrfitcli.catalog.table import Dropped, Source
-from nrfitcli.catalog.weights import Weighting, choose_weighting, explain_weightings
-from nrfitcli.errors import notice, warn
+from nrfitcli.catalog.weights import (
+    ERRORS,
+    Weighting,
+    choose_weighting,
+    explain_weightings,
+    paper_weight,
+)
+from nrfitcli.errors import InputError, notice, warn
+from nrfitcli.model.builtin.uib2016 import published_fit
+from nrfitcli.tables.layout import Remark
 
 ZERO_WEIGHT = "weight 0"
 NAMED_ONE_BY_ONE = (IMPOSSIBLE, UNREADABLE, MISSING, ZERO_WEIGHT, DUPLICATE)
@@ -33,7 +48,7 @@ _MOST_NAMED = 5
 class Rules:
     """All that decides which runs are used, and with what weight."""
 
-    wanted: Wanted
+    wanted: ColumnRequest
     cuts: Cuts
     bounds: Mapping[str, tuple[float, float]]
     """The possible range of each value column that a run must have."""
@@ -47,13 +62,13 @@ class Selection:
     """What one source gives to a catalog."""
 
     source: Source
-    runs: Sequence[Record]
+    runs: Sequence[Simulation]
     """With the heavier body first."""
     weightings: Mapping[str, Weighting]
     dropped: Sequence[Dropped]
 
 
-def select(opened: Opened, rules: Rules, register: Register) -> Selection:
+def select(opened: Opened, rules: Rules, accepted: AcceptedRuns) -> Selection:
     """Return the runs of a source that pass the cuts and have not been seen before."""
     name, records = opened.name, opened.reading.records
     weightings = {
@@ -64,32 +79,31 @@ def select(opened: Opened, rules: Rules, register: Register) -> Selection:
     explain_weightings(name, records, needed, rules.scheme)
     bounds = {column: BOUNDS[column] for column in ("q", "chi1", "chi2")} | dict(rules.bounds)
     runs, dropped = [], []
-    for record in records:
-        run = record.heavier_first()
+    for record, run in zip(records, heavier_first(records), strict=True):
         verdict = (
             rules.cuts.verdict(record)
             or value_verdict(record, bounds)
             or _weight_verdict(run, needed)
-            or register.verdict(run)
+            or accepted.verdict(run)
         )
         if verdict:
             detail = ", ".join(filter(None, (record.place, verdict[1])))
             dropped.append(Dropped(record.id, name, verdict[0], detail))
         else:
             runs.append(run)
-    register.finish(name)
+    accepted.finish(name)
     synthetic = any(run.code == SYNTHETIC for run in runs)
     source = Source(name, opened.sha256, opened.version, len(runs), synthetic, opened.citation)
     return Selection(source, runs, weightings, dropped)
 
 
-def describe(selection: Selection, notes: Sequence[str]) -> None:
+def describe(selection: Selection, remarks: Sequence[Remark]) -> None:
     """Tell the user how a source was read, and what was left out of it."""
     source, dropped = selection.source, selection.dropped
     if source.synthetic:
         notice(f"{source.name} holds synthetic runs: a model plus noise, not simulations.")
-    for note in notes:
-        notice(f"{source.name}: {note}")
+    for text, doubt in remarks:
+        (warn if doubt else notice)(f"{source.name}: {text}")
     if dropped:
         total = source.n_runs + len(dropped)
         notice(f"{source.name}: using {source.n_runs} of {total} runs. {left_out(dropped)}")
@@ -124,7 +138,7 @@ def named(dropped: Sequence[Dropped]) -> str:
     return "; ".join(names) + f"; and {rest} more, which `nrfit catalog show --all` lists."
 
 
-def _weight_verdict(run: Record, weightings: Sequence[Weighting]) -> Verdict | None:
+def _weight_verdict(run: Simulation, weightings: Sequence[Weighting]) -> Verdict | None:
     for weighting in weightings:
         weight = weighting.of(run)
         if weight == 0:
@@ -132,3 +146,76 @@ def _weight_verdict(run: Record, weightings: Sequence[Weighting]) -> Verdict | N
         if math.isnan(weight):
             return MISSING, f"no {weighting.column}"
     return None
+
+
+_SWAMPING = 1e3
+"""A stated weight that cannot be meant for the paper's scale, where the largest is 1."""
+
+
+def on_one_scale(selections: Sequence[Selection], column: str, rules: Rules) -> list[Selection]:
+    """Return the selections, with weights from errors on the paper's scale if they meet it.
+
+    Raises `InputError` if a quantity that is asked for mixes weights with no known relation.
+    """
+    used = [each for each in selections if each.runs]
+    by_errors = [each for each in used if each.weightings[column].scheme == ERRORS]
+    others = [each for each in used if each.weightings[column].scheme != ERRORS]
+    needed = column in rules.wanted.columns
+    if needed:
+        _warn_of_large_weights(others, column)
+    if not by_errors or not others:
+        return list(selections)
+    strangers = [each for each in others if not _on_papers_scale(each, column)]
+    variance = None if strangers else _unit_variance(column, rules.eta_powers.get(column, 0))
+    if variance is None:
+        if needed and rules.scheme != "column":
+            raise InputError(
+                f"The weights of {column} are 1/σ² in {_names(by_errors)}, and on a scale that "
+                f"cannot be related to that in {_names(strangers or others)}. Pass --weights paper "
+                "or --weights uniform, or --weights column if every table's weights are 1/σ²."
+            )
+        return list(selections)
+    if needed:
+        notice(
+            f"{_names(by_errors)}: the weights of {column} are {variance:.4g}/σ², to match the "
+            f"paper's scheme, whose weight 1 stands for σ = {math.sqrt(variance):.2g}."
+        )
+    return [_rescaled(each, column, variance) for each in selections]
+
+
+def _unit_variance(column: str, eta_power: int) -> float | None:
+    """Return the variance that the paper estimates for a run of weight 1, if it has one."""
+    for fit in published_fit().fits.values():
+        if (fit.quantity.column, fit.quantity.eta_power) == (column, eta_power):
+            return fit.steps["3d"].noise_variance
+    return None
+
+
+def _on_papers_scale(selection: Selection, column: str) -> bool:
+    """Tell whether a source has the paper's weights, perhaps in a column, as exports do."""
+    weighting = selection.weightings[column]
+    return weighting.scheme != "uniform" and all(
+        math.isclose(weighting.of(run), paper_weight(run.code, run.q), rel_tol=0.02)
+        for run in selection.runs
+    )
+
+
+def _rescaled(selection: Selection, column: str, variance: float) -> Selection:
+    weighting = replace(selection.weightings[column], unit_variance=variance)
+    return replace(selection, weightings={**selection.weightings, column: weighting})
+
+
+def _warn_of_large_weights(selections: Sequence[Selection], column: str) -> None:
+    if len(selections) < 2:
+        return
+    largest = [max(map(each.weightings[column].of, each.runs)) for each in selections]
+    if min(largest) <= 1 and max(largest) > _SWAMPING:
+        large = [each for each, top in zip(selections, largest, strict=True) if top > _SWAMPING]
+        warn(
+            f"The weights in {_names(large)} are over {_SWAMPING:g} times those of another "
+            "source, and may swamp it. Give errors in their place, or pass --weights paper."
+        )
+
+
+def _names(selections: Sequence[Selection]) -> str:
+    return ", ".join(sorted(each.source.name for each in selections))

@@ -1,24 +1,56 @@
-"""From a name, a path or ``-`` to the records of that source, and where they came from."""
+"""The catalogs that have a name, and the way from a name, a path or ``-`` to a source's runs."""
 
 from __future__ import annotations
 
 import hashlib
 import os
 import re
+import tomllib
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from nrfitcli._types import Progress
-from nrfitcli.catalog.builtin import listed_sources, named_catalogs, shipped_file
 from nrfitcli.catalog.cache import cached_reading
-from nrfitcli.catalog.readers.detect import read_content
-from nrfitcli.catalog.readers.folder import read_folder
+from nrfitcli.catalog.readers.formats import read_content, read_folder
 from nrfitcli.catalog.readers.sheet import clean_label
-from nrfitcli.catalog.record import Reading, Wanted
+from nrfitcli.catalog.reading import ColumnRequest, Reading
 from nrfitcli.errors import InputError, notice
-from nrfitcli.files.input import input_name, read_bytes
-from nrfitcli.files.limits import MEBIBYTE
+from nrfitcli.files.input import MEBIBYTE, input_name, read_bytes
 from nrfitcli.files.output import STANDARD_STREAM
+
+
+@dataclass(frozen=True)
+class Listed:
+    """An entry of ``catalogs/sources.toml``."""
+
+    citation: str
+    description: str = ""
+    """Empty for a format that has no name to load it by."""
+    file: str = ""
+    url: str = ""
+    sha256: str = ""
+    version: str = ""
+
+
+def shipped_file(name: str) -> Path:
+    """Return a file of ``catalogs/``, which is inside the package once that is installed."""
+    package = Path(__file__).parents[1]
+    installed = package / "catalogs"
+    return (installed if installed.is_dir() else package.with_name("catalogs")) / name
+
+
+@cache
+def listed_sources() -> dict[str, Listed]:
+    """Return every source that nrfit knows of, by name."""
+    entries = tomllib.loads(shipped_file("sources.toml").read_text(encoding="utf-8"))
+    return {name: Listed(**entry) for name, entry in entries.items()}
+
+
+def named_catalogs() -> dict[str, Listed]:
+    """Return the sources that can be loaded by name."""
+    return {name: entry for name, entry in listed_sources().items() if entry.description}
+
 
 DEFAULT_SOURCE = "demo"
 
@@ -39,7 +71,9 @@ class Opened:
     reading: Reading
 
 
-def open_source(source: str | os.PathLike[str], wanted: Wanted, progress: Progress) -> Opened:
+def open_source(
+    source: str | os.PathLike[str], wanted: ColumnRequest, progress: Progress
+) -> Opened:
     """Read one source. A string that is a catalog's name means that catalog, never a file."""
     if isinstance(source, str):
         name, _, version = source.partition(":")
@@ -67,7 +101,7 @@ def open_source(source: str | os.PathLike[str], wanted: Wanted, progress: Progre
     return Opened(name, sha256, tagged[1] if tagged else None, "; ".join(cited) or None, reading)
 
 
-def _open_named(name: str, version: str, wanted: Wanted, progress: Progress) -> Opened:
+def _open_named(name: str, version: str, wanted: ColumnRequest, progress: Progress) -> Opened:
     # The model and sxscatalog are slow to import, and most sources need neither.
     listed = named_catalogs()[name]
     if name == DEFAULT_SOURCE:
@@ -80,7 +114,7 @@ def _open_named(name: str, version: str, wanted: Wanted, progress: Progress) -> 
     elif listed.url:
         from nrfitcli.catalog.download import fetch_checked
 
-        reading, sha256 = _read_ours(fetch_checked(name, listed, progress), name)
+        reading, sha256 = _read_ours(fetch_checked(name, listed.url, listed.sha256, progress), name)
     else:
         from nrfitcli.catalog.download import fetch_release
 
@@ -96,11 +130,11 @@ def _open_named(name: str, version: str, wanted: Wanted, progress: Progress) -> 
 
 def _read_ours(data: bytes, name: str) -> tuple[Reading, str]:
     """Read one of the paper's tables, to which the user's column names do not apply."""
-    reading, sha256 = _read(data, name, Wanted())
+    reading, sha256 = _read(data, name, ColumnRequest())
     return replace(reading, columns={}), sha256
 
 
-def _read(data: bytes, name: str, wanted: Wanted) -> tuple[Reading, str]:
+def _read(data: bytes, name: str, wanted: ColumnRequest) -> tuple[Reading, str]:
     sha256 = hashlib.sha256(data).hexdigest()
     if len(data) < _WORTH_CACHING_BYTES:
         return read_content(data, name, wanted), sha256

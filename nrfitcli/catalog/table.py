@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nrfitcli.catalog.record import CARRIED
-from nrfitcli.files.records import rows_csv
+from nrfitcli.catalog.reading import CARRIED
+from nrfitcli.files.output import rows_csv
 from nrfitcli.physics.runs import Runs
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from nrfitcli.catalog.record import KNOWN_CODES, SXS, Record
+from nrfitcli.catalog.reading import KNOWN_CODES, SXS, Simulation
 from nrfitcli.errors import InputError, notice
 
 SCHEMES = ("paper", "uniform", "column")
@@ -38,7 +38,7 @@ class Weighting:
     unit_variance: float = 1.0
     """The σ² that gets weight 1, if the weights are from errors."""
 
-    def of(self, run: Record) -> float:
+    def of(self, run: Simulation) -> float:
         """Return the weight of a run, or NaN if its cell is blank."""
         if self.scheme == "paper":
             return paper_weight(run.code, run.q)
@@ -54,7 +54,7 @@ class Weighting:
 
 
 def choose_weighting(
-    records: Sequence[Record], column: str, scheme: str | None, eta_power: int
+    records: Sequence[Simulation], column: str, scheme: str | None, eta_power: int
 ) -> Weighting:
     """Return the weighting of `column` in one source, under the user's scheme if any."""
     if scheme in ("paper", "uniform"):
@@ -67,7 +67,7 @@ def choose_weighting(
 
 
 def explain_weightings(
-    name: str, records: Sequence[Record], weightings: Sequence[Weighting], scheme: str | None
+    name: str, records: Sequence[Simulation], weightings: Sequence[Weighting], scheme: str | None
 ) -> None:
     """Refuse a scheme that a source cannot follow, and say where a choice had to be made."""
     schemes = {weighting.scheme for weighting in weightings}

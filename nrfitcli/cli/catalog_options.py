@@ -57,7 +57,7 @@ def catalog_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _catalog_names() -> Iterable[str]:
-    from nrfitcli.catalog.builtin import named_catalogs
+    from nrfitcli.catalog.sources import named_catalogs
 
     return named_catalogs()
 

@@ -123,7 +123,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
     if form == "json":
         write_json(output, record)
     elif form == "csv":
-        from nrfitcli.files.records import records_csv
+        from nrfitcli.files.output import records_csv
 
         write_text(output, records_csv([record]))
     else:
@@ -135,7 +135,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
 def _evaluate_file(flags: Mapping[str, Any]) -> None:
     from nrfitcli.cli.evaluate_input import Destination, evaluate_file
     from nrfitcli.model.builtin.registry import load_predictor
-    from nrfitcli.samples.evaluation import Request
+    from nrfitcli.samples.stream import Request
 
     if flags["input"] == flags["model"] == STANDARD_STREAM:
         raise click.UsageError("Only one of --input and --model can be standard input.")

@@ -10,15 +10,12 @@ from dataclasses import dataclass
 
 from nrfitcli._types import Progress, no_progress
 from nrfitcli.errors import notice
-from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
-from nrfitcli.files.records import records_csv
+from nrfitcli.files.output import STANDARD_STREAM, records_csv, write_json, write_text
 from nrfitcli.model.predictor import about
-from nrfitcli.samples.columns import find_layout, is_column
-from nrfitcli.samples.evaluation import Request, Result, evaluate_samples
-from nrfitcli.samples.outputs import Cell
-from nrfitcli.samples.readers.detect import open_samples
-from nrfitcli.samples.summary import Spread, Summary, flat_keys
-from nrfitcli.samples.table import SampleTable
+from nrfitcli.samples.batches import SampleTable
+from nrfitcli.samples.formats import open_samples
+from nrfitcli.samples.single import Cell
+from nrfitcli.samples.stream import Request, Result, Spread, Summary, evaluate_samples, flat_keys
 from nrfitcli.samples.writers import write_rows
 
 
@@ -39,11 +36,10 @@ def evaluate_file(
 ) -> None:
     """Evaluate every row of a file or of standard input."""
     model = about(request.predictor)
-    with open_samples(source, label, is_column) as table:
-        layout = find_layout(table.name, table.columns, renamed)
+    with open_samples(source, label) as table:
         summary = Summary(table)
         with _progress(to) as progress:
-            results = evaluate_samples(table, layout, request, progress)
+            results = evaluate_samples(table, renamed, request, progress)
             _write(table, summary.following(results) if to.summary_form else results, model, to)
     if to.summary_form:
         if to.rows not in (None, STANDARD_STREAM):

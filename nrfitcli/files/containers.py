@@ -16,8 +16,15 @@ from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from nrfitcli.errors import InputError
-from nrfitcli.files.input import peek, read_all, stream_from, too_large
-from nrfitcli.files.limits import MAX_ARCHIVE_DEPTH, MAX_FILE_BYTES, MAX_UNPACKED_BYTES
+from nrfitcli.files.input import (
+    MAX_ARCHIVE_DEPTH,
+    MAX_FILE_BYTES,
+    MAX_UNPACKED_BYTES,
+    peek,
+    read_all,
+    stream_from,
+    too_large,
+)
 
 _COMPRESSIONS: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,

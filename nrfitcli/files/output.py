@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import csv
 import io
 import json
 import os
 import re
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import BinaryIO
 
 from nrfitcli.errors import InputError
+from nrfitcli.files.cells import escape_label
 
 STANDARD_STREAM = "-"
 
@@ -97,3 +99,26 @@ def _replacing(path: str) -> Iterator[BinaryIO]:
     finally:
         with suppress(FileNotFoundError):
             os.unlink(draft)
+
+
+def rows_csv(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    """Return a table that reads back to the last digit.
+
+    None and NaN are blank, and text is safe in a spreadsheet.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_spelled, header))
+    writer.writerows(map(_spelled, row) for row in rows)
+    return text.getvalue()
+
+
+def records_csv(records: Sequence[Mapping[str, object]]) -> str:
+    """Return the table of records that all have the same keys."""
+    return rows_csv(records[0], (record.values() for record in records))
+
+
+def _spelled(cell: object) -> str:
+    if isinstance(cell, str):
+        return escape_label(cell)
+    return "" if cell is None or cell != cell else str(cell).lower()

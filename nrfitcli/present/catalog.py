@@ -10,8 +10,8 @@ from typing import Any
 from rich.console import RenderableType
 
 from nrfitcli._text import counted, printable
-from nrfitcli.catalog.builtin import Listed, named_catalogs
 from nrfitcli.catalog.selection import NAMED_ONE_BY_ONE
+from nrfitcli.catalog.sources import Listed, named_catalogs
 from nrfitcli.catalog.table import Catalog, Dropped, columns_of, origin_of, runs_of
 from nrfitcli.physics.runs import SUBSET_LABELS, Runs, subsets
 from nrfitcli.present.console import Tabular, heading, table

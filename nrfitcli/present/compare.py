@@ -11,7 +11,7 @@ from rich.console import RenderableType
 from nrfitcli._text import counted, printable
 from nrfitcli.assess.compare import Comparison, Score
 from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources
-from nrfitcli.files.records import records_csv
+from nrfitcli.files.output import records_csv
 from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import number
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from nrfitcli.present.wording import WIDTH, model_label
-from nrfitcli.samples.outputs import BOUNDS, Cell
-from nrfitcli.samples.single import Binary
+from nrfitcli.samples.single import BOUNDS, Binary, Cell
 
 DIGITS = "#.6g"
 

@@ -11,9 +11,8 @@ from nrfitcli.errors import InputError
 from nrfitcli.present.console import table
 from nrfitcli.present.prediction import DIGITS, model_line
 from nrfitcli.present.wording import number
-from nrfitcli.samples.evaluation import Result
-from nrfitcli.samples.outputs import BOUNDS, Cell
-from nrfitcli.samples.summary import Spread
+from nrfitcli.samples.single import BOUNDS, Cell
+from nrfitcli.samples.stream import Result, Spread
 
 MAX_ROWS = 1000
 
@@ -32,7 +31,7 @@ def row_tables(about: Mapping[str, Cell], results: Iterable[Result]) -> list[Ren
     """Return each binary with its outputs, in as many tables as 80 columns need."""
     parts = []
     for result in results:
-        parts.append({**result.binaries.inputs, **result.outputs})
+        parts.append({**result.binaries.aligned().inputs, **result.outputs})
         if sum(len(part["q"]) for part in parts) > MAX_ROWS:
             raise InputError(
                 f"A table shows at most {MAX_ROWS:,} rows. Use --format csv, or --summary."

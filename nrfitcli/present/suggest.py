@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import RenderableType
 
 from nrfitcli.assess.suggest import Batch
-from nrfitcli.files.records import records_csv
+from nrfitcli.files.output import records_csv
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.predictor import about
 from nrfitcli.present.console import table

@@ -1,4 +1,7 @@
-"""One binary, as a flat record. Nothing on this path imports more than numpy."""
+"""One binary as the flat record of ``evaluate``, whose keys a file's rows share.
+
+Nothing on this path imports more than numpy.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +9,32 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.model.prediction import predict
 from nrfitcli.model.predictor import Predictor, about
 from nrfitcli.physics.binary import Binaries
-from nrfitcli.samples.outputs import Cell, in_mass_units
+
+Cell = str | bool | int | float
+
+BOUNDS = ("_lower", "_upper")
+_MASSES = ("final_mass", "radiated_energy")
+
+
+def in_mass_units(
+    outputs: Mapping[str, Array], total_mass: Array | float, suffix: str = ""
+) -> dict[str, Array]:
+    """Return those of `outputs` that are masses, in the units of `total_mass`.
+
+    The radiated energy is one, so that it and the final mass add up to m1 + m2.
+    """
+    return {
+        name + suffix + bound: outputs[name + bound] * total_mass
+        for name in _MASSES
+        for bound in ("", *BOUNDS)
+        if name + bound in outputs
+    }
+
 
 Spin = tuple[float, ...]
 """The aligned component alone, or x, y and z."""

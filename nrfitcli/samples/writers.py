@@ -18,12 +18,19 @@ import pyarrow.compute as pc
 
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import escape_label, parse_number, quoted
-from nrfitcli.files.output import open_output
-from nrfitcli.files.records import records_csv
-from nrfitcli.samples import arrow
-from nrfitcli.samples.evaluation import Result
-from nrfitcli.samples.outputs import Cell
-from nrfitcli.samples.table import SampleTable
+from nrfitcli.files.output import open_output, records_csv
+from nrfitcli.samples.batches import (
+    SampleTable,
+    from_floats,
+    from_strings,
+    map_cells,
+    plain_floats,
+    text_bytes,
+    text_scalar,
+    to_floats,
+)
+from nrfitcli.samples.single import Cell
+from nrfitcli.samples.stream import Result
 
 # Digits that a double would not give back, as in the names 0007 and 12345678901234567890.
 _DIGITS_AS_NAME = re.compile(r"[+-]?(0\d+|\d{16,})")
@@ -68,18 +75,18 @@ def write_rows(
 
 def _write_csv(stream: BinaryIO, rows: _Rows) -> None:
     stream.write((",".join(map(_csv_cell, rows.names)) + "\n").encode(errors="replace"))
-    ending = arrow.text_scalar(records_csv([rows.constants]).partition("\n")[2])
+    ending = text_scalar(records_csv([rows.constants]).partition("\n")[2])
     for result in rows.results:
         cells = [_csv_column(column) for column in result.batch.cells]
-        cells += [arrow.from_floats(v).cast(pa.string()) for v in result.outputs.values()]
+        cells += [from_floats(v).cast(pa.string()) for v in result.outputs.values()]
         stream.write(_joined([*cells, ending], ",", null=""))
 
 
 def _csv_column(column: pa.Array) -> pa.Array:
     text = _as_text(column)
-    if _holds_numbers(column) or arrow.plain_floats(text) is not None:
+    if _holds_numbers(column) or plain_floats(text) is not None:
         return text
-    return arrow.map_cells(text, _csv_cell) if _any_match(text, _NEEDS_CARE) else text
+    return map_cells(text, _csv_cell) if _any_match(text, _NEEDS_CARE) else text
 
 
 def _csv_cell(cell: str) -> str:
@@ -90,24 +97,24 @@ def _csv_cell(cell: str) -> str:
 
 def _write_json(stream: BinaryIO, rows: _Rows) -> None:
     keys = [json.dumps(name) + ": " for name in _distinct_names(rows)]
-    leads = list(arrow.from_strings([",\n{" + keys[0], *(", " + key for key in keys[1:])]))
-    constants = [arrow.text_scalar(json.dumps(value)) for value in rows.constants.values()]
+    leads = list(from_strings([",\n{" + keys[0], *(", " + key for key in keys[1:])]))
+    constants = [text_scalar(json.dumps(value)) for value in rows.constants.values()]
     for index, result in enumerate(rows.results):
         cells = [_json_column(column, rows.table.typed) for column in result.batch.cells]
-        cells += [arrow.from_floats(v).cast(pa.string()) for v in result.outputs.values()]
+        cells += [from_floats(v).cast(pa.string()) for v in result.outputs.values()]
         parts = chain.from_iterable(zip(leads, [*cells, *constants], strict=True))
-        text = _joined([*parts, arrow.text_scalar("}")], "", null="null")
+        text = _joined([*parts, text_scalar("}")], "", null="null")
         stream.write(text if index else b"[" + text[1:].to_pybytes())
     stream.write(b"\n]\n")
 
 
 def _json_column(column: pa.Array, typed: bool) -> pa.Array:
     if pa.types.is_floating(column.type) or (not typed and _is_numeric(column)):
-        numbers = arrow.to_floats(column)
-        return arrow.from_floats(np.where(np.isinf(numbers), np.nan, numbers)).cast(pa.string())
+        numbers = to_floats(column)
+        return from_floats(np.where(np.isinf(numbers), np.nan, numbers)).cast(pa.string())
     if _holds_numbers(column):
         return _as_text(column)
-    return arrow.map_cells(_as_text(column), json.dumps if typed else _json_cell)
+    return map_cells(_as_text(column), json.dumps if typed else _json_cell)
 
 
 def _json_cell(cell: str) -> str:
@@ -141,8 +148,8 @@ def _arrow_tables(rows: _Rows) -> Iterator[pa.Table]:
                     f"{rows.table.name}, column {names[i]}: text follows numbers within lines "
                     f"{batch.lines[0]} to {batch.lines[-1]}, and Parquet needs one type. Write CSV."
                 )
-            cells[i] = arrow.from_floats(arrow.to_floats(cells[i]))
-        cells += map(arrow.from_floats, result.outputs.values())
+            cells[i] = from_floats(to_floats(cells[i]))
+        cells += map(from_floats, result.outputs.values())
         cells += (pa.repeat(value, len(batch)) for value in rows.constants.values())
         yield pa.Table.from_arrays(cells, names)
 
@@ -150,7 +157,7 @@ def _arrow_tables(rows: _Rows) -> Iterator[pa.Table]:
 def _is_numeric(text: pa.Array) -> bool:
     if _any_match(text, f"^{_DIGITS_AS_NAME.pattern}$"):
         return False
-    if arrow.plain_floats(text) is not None:
+    if plain_floats(text) is not None:
         return True
     return all(_number_in(cell) is not None for cell in text.unique().to_pylist())
 
@@ -178,7 +185,7 @@ def _as_text(column: pa.Array) -> pa.Array:
     try:
         return column.cast(pa.string())
     except pa.ArrowException:
-        return arrow.from_strings(["" if c is None else str(c) for c in column.to_pylist()])
+        return from_strings(["" if c is None else str(c) for c in column.to_pylist()])
 
 
 def _number_in(cell: str) -> float | None:
@@ -191,9 +198,9 @@ def _number_in(cell: str) -> float | None:
 def _joined(parts: Sequence[pa.Array | pa.Scalar], separator: str, null: str) -> pa.Buffer:
     """Return the text of every row, end to end."""
     lines = pc.binary_join_element_wise(
-        *parts, arrow.text_scalar(separator), null_handling="replace", null_replacement=null
+        *parts, text_scalar(separator), null_handling="replace", null_replacement=null
     )
-    return arrow.text_bytes(lines)
+    return text_bytes(lines)
 
 
 _WRITERS: dict[str, Callable[[BinaryIO, _Rows], None]] = {

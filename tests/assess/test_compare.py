@@ -10,7 +10,7 @@ import pytest
 import nrfitcli
 from nrfitcli.assess.compare import compare, line_up
 from nrfitcli.assess.overlap import overlap
-from nrfitcli.catalog.builtin import named_catalogs
+from nrfitcli.catalog.sources import named_catalogs
 from nrfitcli.catalog.table import origin_of, runs_of
 from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY

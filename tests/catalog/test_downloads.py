@@ -11,9 +11,9 @@ from sxscatalog.simulations import RITSimulations, Simulations
 from sxscatalog.utilities import sxs_directory
 
 from nrfitcli.catalog import download
-from nrfitcli.catalog.builtin import listed_sources
 from nrfitcli.catalog.cuts import Cuts
 from nrfitcli.catalog.load import gather, load_catalog, make_rules
+from nrfitcli.catalog.sources import listed_sources
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.errors import InputError
 
@@ -21,7 +21,7 @@ from support.catalogs import rit_run, sxs_run
 
 SXS = json.dumps({"SXS:BBH:9001": sxs_run()}).encode()
 PAPER = b"# eta chi1 chi2 Erad chif weight  tag code\n0.16 0.5 -0.3 0.03 0.7 0.25 invented BAM\n"
-CUT_SHORT, SILENT = object(), object()
+CUT_SHORT, SILENT, STALLED = object(), object(), object()
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -31,11 +31,13 @@ class Handler(BaseHTTPRequestHandler):
         if page is SILENT:
             self.server.finished.wait()
             return
-        body = SXS[:50] if page is CUT_SHORT else page or b"{}"
+        body = SXS[:50] if page in (CUT_SHORT, STALLED) else page or b"{}"
         self.send_response(200 if page else 404)
-        self.send_header("Content-Length", str(len(SXS if page is CUT_SHORT else body)))
+        self.send_header("Content-Length", str(len(SXS if page in (CUT_SHORT, STALLED) else body)))
         self.end_headers()
         self.wfile.write(body)
+        if page is STALLED:
+            self.server.finished.wait()
 
     def log_message(self, *args):
         pass
@@ -121,10 +123,11 @@ def test_the_newest_cached_release_is_chosen_by_version_not_by_spelling(server, 
         (SXS[:50], "cut short"),
         (b"<html>Log in to the hotel network</html>", "not the catalog"),
         (SILENT, "no answer"),
+        (STALLED, "no answer"),
     ],
 )
 def test_a_broken_download_leaves_no_cache(server, tmp_path, monkeypatch, capsys, page, cause):
-    if page is SILENT:
+    if page in (SILENT, STALLED):
         monkeypatch.setattr(download, "PATIENCE_SECONDS", 0.2)
     server.pages["/v3.0.0"] = page
     with pytest.raises(InputError, match=f"{cause}.*{server.address}/v3.0.0.*-c FILE"):
@@ -171,3 +174,8 @@ def test_a_version_cannot_name_another_path(server):
     with pytest.raises(InputError, match="names no version"):
         load_catalog("sxs:../latest")
     assert server.asked == []
+
+
+def test_a_file_that_holds_only_an_address_is_followed(server):
+    server.pages["/v3.0.0"] = f"{server.address}/v3.1.0\n".encode()
+    assert len(load_catalog("sxs:v3.0.0")) == 1

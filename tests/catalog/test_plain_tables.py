@@ -138,7 +138,7 @@ def test_an_impossible_value_leaves_the_run_out_with_a_warning(load, row, said):
         ("q,chi1,chi2,af,chif,Erad\n1,0,0,0.6,0.7,0.04", "both 'af' and 'chif'"),
         ("q,Q,chi1,chi2,af,Erad\n1,2,0,0,0.6,0.04", "two columns of one name"),
         ("q,a1,tilt1,a2,af,Erad\n1,0.5,180,0,0.6,0.04", "line 2, column tilt1.*radians"),
-        ("q,a1,tilt1,a2,af,Erad\n1,-0.5,0,0,0.6,0.04", "cannot be the magnitude"),
+        ("q,a1,tilt1,a2,af,Erad\n1,-0.5,0,0,0.6,0.04", "must be a magnitude"),
         ("q,a1,a2,angle_2,af,Erad\n1,0,0.5,1,0.6,0.04", "'angle_2'.*--column tilt2=NAME"),
         ("q,chi1,chi2,theta1,af,Erad\n1,0.5,0,1,0.6,0.04", "a1=chi1.*--column chi1=chi1"),
         ("heavy,light,chi1,chi2,af,Erad\n2,1,0,0,0.6,0.04", "--column m1=NAME --column m2=NAME"),

@@ -15,11 +15,18 @@ from nrfitcli.catalog.readers import sheet
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import escape_label, parse_number, unescape_label
 from nrfitcli.files.containers import unpack, unpack_bytes
-from nrfitcli.files.dialect import sniff
-from nrfitcli.files.input import read_bytes, stream_from
-from nrfitcli.files.json_input import parse_json
-from nrfitcli.files.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_JSON_DEPTH, MEBIBYTE
-from nrfitcli.files.text import decode, text_stream
+from nrfitcli.files.delimited import sniff
+from nrfitcli.files.input import (
+    MAX_COLUMNS,
+    MAX_FILE_BYTES,
+    MAX_JSON_DEPTH,
+    MEBIBYTE,
+    decode,
+    parse_json,
+    read_bytes,
+    stream_from,
+    text_stream,
+)
 
 from support.catalogs import zipped
 

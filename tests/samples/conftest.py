@@ -42,6 +42,6 @@ def posterior():
 @pytest.fixture
 def small_batches(monkeypatch):
     """Make a table of a few hundred rows come in many batches."""
-    monkeypatch.setattr("nrfitcli.samples.readers.text.BLOCK", 500)
-    for reader in ("text", "parquet", "hdf5"):
-        monkeypatch.setattr(f"nrfitcli.samples.readers.{reader}.batch_rows", lambda columns: 17)
+    monkeypatch.setattr("nrfitcli.samples.text_blocks.BLOCK", 500)
+    for reader in ("text_blocks", "formats", "hdf5"):
+        monkeypatch.setattr(f"nrfitcli.samples.{reader}.batch_rows", lambda columns: 17)

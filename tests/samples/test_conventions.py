@@ -173,7 +173,6 @@ def test_what_could_surprise_is_said(evaluate, table, words, said):
         ("q,a1z,s1z,chi2\n1,0,0,0", "", "both 'a1z' and 's1z' could be chi1"),
         ("q,Q,chi1,chi2\n1,2,0,0", "", "two columns of one name"),
         ("mass_ratio,a_1,a_2\n1,0.5,0.5", "", "magnitude a_1, but no tilt_1"),
-        ("mass_ratio,chi1,chi2\n4,0,0", "", "--column q=mass_ratio"),
         ("q,mass_ratio,chi1,chi2\n0.5,0.5,0,0", "", "q is 0.5 and mass_ratio is 0.5"),
         ("q,a_1,a_2,tilt_1,tilt_2\n1,0.5,0.5,1,1", "", "add phi_12"),
         ("q,a_1,a_2,tilt_1,tilt_2\n1,0.5,0.5,90,0", "", "tilt_1: 90 is out of range"),
@@ -182,7 +181,7 @@ def test_what_could_surprise_is_said(evaluate, table, words, said):
         ("m1,m2,chi1,chi2\n-2,-1,0,0", "", "m1: -2 is out of range"),
         ("eta,chi1,chi2\n0.3,0,0", "", "at most 0.25"),
         ("q,chi1,chi2\n1,0,0", "--column chi1=s", "no column 's'"),
-        ("q,chi1,chi2\n1,0,0", "--column colour=q", "not colour"),
+        ("q,chi1,chi2\n1,0,0", "--column colour=q", "nrfit's name first"),
         ("q,chi1z,chi2,t\n1,0,0,0", "--column tilt1=t", "would have no effect"),
     ],
 )

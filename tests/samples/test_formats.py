@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nrfitcli.cli.main import nrfit as root_command
-from nrfitcli.samples.readers import text as text_reader
+from nrfitcli.samples import text_blocks
 
 CLEAN = "id,q,chi1,chi2\né1,4,0.5,-0.3\nb,1.5,-0.25,0.125\n"
 DIALECTS = {
@@ -68,7 +68,7 @@ def test_the_fast_and_the_slow_reader_agree(rows, delimiter):
     table = "".join(delimiter.join(line) + "\n" for line in lines)
     fast = CliRunner().invoke(root_command, ["evaluate", "--input", "-"], table)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text_reader, "_regular_cells", lambda *_: None)
+        patch.setattr(text_blocks, "_regular_cells", lambda *_: None)
         slow = CliRunner().invoke(root_command, ["evaluate", "--input", "-"], table)
     assert fast.exit_code in (0, 2)
     assert (fast.exit_code, fast.stdout, fast.stderr) == (slow.exit_code, slow.stdout, slow.stderr)

@@ -14,9 +14,8 @@ import pyarrow as pa
 import pytest
 
 import nrfitcli
-from nrfitcli.samples.columns import is_column
-from nrfitcli.samples.readers.detect import open_samples
-from nrfitcli.samples.readers.text import BLOCK, read_text
+from nrfitcli.samples.formats import open_samples
+from nrfitcli.samples.text_blocks import BLOCK, read_text
 
 OUTPUTS = ["final_spin", "final_mass", "radiated_energy"]
 
@@ -120,7 +119,7 @@ def test_a_short_file_can_be_shown_as_a_table(nrfit, refusal):
 
 def test_text_is_read_no_further_than_the_batch_needs():
     stream = io.StringIO("q,chi1,chi2\n" + "1.000000000,0.5000000,0.2500000\n" * (BLOCK // 8))
-    table = read_text(stream, "long.csv", is_column, lambda rows: (rows, None))
+    table = read_text(stream, "long.csv", lambda rows: (rows, None))
     assert len(next(table.batches({0}))) > 0
     assert stream.tell() < 1.1 * BLOCK
 
@@ -129,7 +128,7 @@ def test_arrow_keeps_to_the_allotted_cores(tmp_path, monkeypatch):
     (tmp_path / "in.csv").write_text("q,chi1,chi2\n1,0,0\n")
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     pa.set_cpu_count(4)
-    with open_samples(str(tmp_path / "in.csv"), None, is_column):
+    with open_samples(str(tmp_path / "in.csv"), None):
         assert pa.cpu_count() == pa.io_thread_count() == 1
 
 

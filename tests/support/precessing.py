@@ -10,7 +10,7 @@ import numpy as np
 
 from nrfitcli._types import Array, no_progress
 from nrfitcli.catalog.cuts import MAX_IN_PLANE_SPIN, Cuts
-from nrfitcli.catalog.record import Wanted
+from nrfitcli.catalog.reading import ColumnRequest
 from nrfitcli.catalog.sources import open_source
 
 _VECTORS = (
@@ -41,7 +41,7 @@ def precessing_runs(source: str | os.PathLike[str]) -> PrecessingRuns:
     cuts = Cuts(max_in_plane_spin=math.inf)
     records = [
         run
-        for run in open_source(source, Wanted(_COLUMNS), no_progress).reading.records
+        for run in open_source(source, ColumnRequest(_COLUMNS), no_progress).reading.records
         if run.in_plane > MAX_IN_PLANE_SPIN
         and cuts.verdict(run) is None
         and all(map(math.isfinite, (run.q, *run.values.values())))

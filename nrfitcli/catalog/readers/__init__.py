@@ -1,1 +1,1 @@
-"""A reader per catalog format. `detect` chooses among them by content."""
+"""A reader per catalog format. `formats` chooses among them by content."""

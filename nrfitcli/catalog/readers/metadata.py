@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from nrfitcli.catalog.readers.physical import ratio
-from nrfitcli.catalog.readers.sheet import Entry, Sheet
-from nrfitcli.catalog.record import CARRIED, Reading, Record, Wanted
+from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
+from nrfitcli.catalog.reading import CARRIED, ColumnRequest, Reading, Simulation
 from nrfitcli.files.cells import column_key
+from nrfitcli.tables.layout import REFERENCE_NOTE, Remark
 
-REFERENCE_NOTE = "masses and spins are the reference (relaxed) values, not the initial ones."
 INITIAL_NOTE = "where a run has no reference (relaxed) spins, its initial ones are used."
 
 
 def read_metadata(
     format_name: str,
     sheet: Sheet,
-    wanted: Wanted,
-    record_of: Callable[[Entry, str], Record],
+    wanted: ColumnRequest,
+    record_of: Callable[[Entry, str], Simulation],
     epochs: Mapping[str, Sequence[str]],
 ) -> Reading:
     """Return a record per entry, with any further columns that are wanted.
@@ -43,7 +43,9 @@ def read_metadata(
             values = {column: entry.number(key) for column, key in further.items()}
             record = replace(record, values={**record.values, **values})
         records.append(record)
-    return Reading(format_name, best_resolutions(records), sorted(notes), list(renamed))
+    return Reading(
+        format_name, best_resolutions(records), list(map(Remark, sorted(notes))), list(renamed)
+    )
 
 
 def masses(entry: Entry, epoch: str, ratio_key: str) -> tuple[float, float]:
@@ -51,10 +53,10 @@ def masses(entry: Entry, epoch: str, ratio_key: str) -> tuple[float, float]:
     if f"{epoch}mass1" in entry.fields:
         return entry.number(f"{epoch}mass1"), entry.number(f"{epoch}mass2")
     q = entry.number(epoch + ratio_key)
-    return ratio(q, 1 + q), ratio(1, 1 + q)
+    return in_units_of(q, 1 + q), in_units_of(1, 1 + q)
 
 
-def best_resolutions(records: Iterable[Record]) -> list[Record]:
+def best_resolutions(records: Iterable[Simulation]) -> list[Simulation]:
     """Mark each record that has the id of another with a higher resolution."""
     records = list(records)
     best: dict[str, int] = defaultdict(int)
@@ -70,3 +72,13 @@ def best_resolutions(records: Iterable[Record]) -> list[Record]:
 
 def _has(sheet: Sheet, key: str) -> bool:
     return not sheet.keys.isdisjoint({key, key.removesuffix("mag"), key.rstrip("xyz")})
+
+
+def in_units_of(numerator: float, mass: float) -> float:
+    """Return a value in units of a mass, or NaN unless that mass is positive."""
+    return numerator / mass if 0 < mass < math.inf else math.nan
+
+
+def in_plane_size(*spins: Vector) -> float:
+    """Return the largest spin in the x-y plane. An absent component counts as zero."""
+    return max(math.hypot(*(0.0 if math.isnan(c) else c for c in spin[:2])) for spin in spins)

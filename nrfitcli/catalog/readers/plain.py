@@ -1,219 +1,334 @@
-"""Plain tables, with a row per run. The paper's own table of runs is one."""
+"""Plain tables, with a row per run. The paper's own table is one, and so is Georgia Tech's."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from nrfitcli.catalog.readers import physical
-from nrfitcli.catalog.readers.columns import Columns, find_columns
-from nrfitcli.catalog.readers.masses import (
-    Units,
-    cross_check,
-    impossible_final_mass,
-    is_redundant,
-    unit_notes,
+import numpy as np
+
+from nrfitcli._types import Array, Mask
+from nrfitcli.catalog.cuts import BOUNDS
+from nrfitcli.catalog.readers.sheet import Sheet, cell_number, cell_text, is_set, read_eccentricity
+from nrfitcli.catalog.reading import (
+    GATECH,
+    IMPOSSIBLE,
+    KNOWN_CODES,
+    ColumnRequest,
+    Reading,
+    Simulation,
+    heavier_first,
 )
-from nrfitcli.catalog.readers.sheet import Entry, Sheet
-from nrfitcli.catalog.readers.spins import MAX_TILT
-from nrfitcli.catalog.record import IMPOSSIBLE, KNOWN_CODES, Reading, Record, Wanted
 from nrfitcli.errors import InputError
-from nrfitcli.files.cells import is_number, quoted
-from nrfitcli.physics.binary import EQUAL_MASS_ETA, mass_ratio
+from nrfitcli.files.cells import column_key, is_number, quoted
+from nrfitcli.tables.agreement import conflict, scaled_by_mass, unbalanced
+from nrfitcli.tables.conversion import Converted, Converter
+from nrfitcli.tables.layout import Layout, Remark, find_layout, is_gatech
+from nrfitcli.tables.spellings import SPELLINGS, Group, Header, Spellings, header_keys
 
-FORMAT = "table"
-
-_NOT_NUMBERS = ("id", "code", "eccentricity", "deprecated")
-_CODES = {code.lower(): code for code in KNOWN_CODES}
-_ETA_ROUNDING = 1e-6
-_ALIAS_KEY = "gttag"
-_POLAR_NAMES = [(f"a{i}", f"tilt{i}", f"cos_tilt{i}", f"chi{i}", f"chi{i}_perp") for i in "12"]
-_POLAR_RANGES = {
-    name + body: limits
-    for name, limits in {
-        "a": (0.0, math.inf, "cannot be the magnitude of a spin, which a tilt goes with."),
-        "tilt": (0.0, MAX_TILT, "cannot be a tilt. Give it in radians, from 0 to π."),
-        "cos_tilt": (-1.0, 1.0, "cannot be the cosine of a tilt."),
-    }.items()
-    for body in "12"
+_LABELS = {
+    "id": ("id", "gtid", "runid", "simid", "tag", "name", "run", "simulation", "case", "label"),
+    "code": ("code", "nrcode", "catalog"),
+    "alias": ("gttag",),
+    "deprecated": ("deprecated",),
+    "eccentricity": SPELLINGS["eccentricity"],
 }
+_VALUES = {
+    "final_spin": (
+        "finalspin",
+        "chifz afz",
+        "chif af chifinal afinal finalchi spinfinal remnantspin",
+    ),
+    "final_mass": ("finalmass", "mf mfinal massfinal remnantmass"),
+    "radiated_energy": ("radiatedenergy", "erad energyradiated eradhorizon eradah"),
+    "radiated_energy_waveform": ("radiatedenergywaveform", "eradwaveform eradwf eradgw"),
+    "peak_luminosity": ("peakluminosity", "lpeak"),
+    "weight": ("weight", "weights"),
+}
+HEADER_KEYS = header_keys({**SPELLINGS, **_LABELS, **_VALUES})
+
+_CODES = {code.lower(): code for code in KNOWN_CODES}
+_REMNANT = ("final_mass", "radiated_energy")
+_GATECH_NOTE = (
+    "the GaTech table gives the final spin without its sign. "
+    "`nrfit catalog audit` finds the runs where it should be negative."
+)
 
 
-def read(sheet: Sheet, wanted: Wanted) -> Reading:
-    """Return the runs of a plain table."""
-    reading = read_as_written(sheet, wanted)
-    return replace(reading, records=name_unnamed(list(reading.records)))
+def plain_spellings(wanted: ColumnRequest) -> Spellings:
+    """Return the spellings of all that a table of runs may have."""
+    return {**_value_spellings(wanted), **_LABELS, **SPELLINGS}
 
 
-def read_as_written(sheet: Sheet, wanted: Wanted) -> Reading:
-    """Return the runs of a plain table, with an empty id where it gives none."""
-    columns = find_columns(sheet, wanted)
-    by_masses = {"m1", "m2"} <= set(columns.keys) and not {"q", "eta"} & set(columns.renamed)
-    mass_columns = ("m1", "m2") if by_masses else ("q",) if "q" in columns.keys else ("eta",)
-    optional = _optional_columns(columns, wanted)
-    rows: Iterable[tuple[Entry, dict[str, float]]]
-    rows = ((entry, _numbers(entry, columns, optional, sheet.name)) for entry in sheet.entries)
-    units = Units()
-    if is_redundant(columns):
-        rows = list(rows)
-        units = cross_check([(_place(sheet.name, e), row) for e, row in rows], columns, wanted)
-    records = []
-    for entry, numbers in rows:
-        units.to_fractions(numbers)
-        masses = {name: numbers[name] for name in mass_columns}
-        records.append(_record(entry, columns, numbers, masses, wanted))
-    notes = [*columns.notes, *unit_notes(columns, units)]
-    ratios = [record.q for record in records if record.q > 0]
-    if mass_columns == ("q",) and ratios and min(ratios) < 1 and max(ratios) <= 1:
-        if columns.keys["q"] == "massratio" and "q" not in columns.renamed:
-            records = [replace(r, q=1 / r.q) if r.q > 0 else r for r in records]
-            notes.append(
-                "mass_ratio never exceeds 1, so it is read as m2/m1, with body 1 the heavier. "
-                f"If it is m1/m2, pass --column q={columns.spelled['q']}."
-            )
-        else:
-            notes.append(
-                "q never exceeds 1. It is read as m1/m2, so chi1 belongs to the lighter body. "
-                "If your code means m2/m1, name the column mass_ratio."
-            )
-    ours = {theirs: name for name, theirs in columns.spelled.items()}
+@np.errstate(all="ignore")
+def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
+    """Return the runs of a plain table. Raises `InputError` if it is unclear."""
+    header = Header(sheet.name, sheet.columns, wanted.renamed, plain_spellings(wanted))
+    layout, stated = _layout(header), _value_columns(header, wanted)
+    labels = header.each(_LABELS)
+    of_binary = {**layout.used, **layout.rivals, **layout.hints}
+    table = _Cells(sheet, {**of_binary, **stated, **labels})
+    unneeded = {*layout.azimuths, *layout.frame, *_unneeded(stated, wanted)}
+    numbers = {name: table.numbers(name, name in unneeded) for name in (*of_binary, *stated)}
+    for name in numbers.keys() & {"chi1x", "chi1y", "chi2x", "chi2y", "chi1_perp", "chi2_perp"}:
+        numbers[name] = np.where(np.isnan(numbers[name]), 0.0, numbers[name])
+    converter = Converter(layout)
+    converted = converter.convert({i: numbers[name] for name, i in of_binary.items()})
+    flaws = _impossible_masses(table, layout, converted, numbers)
+    values = {name: numbers[name] for name in stated}
+    remarks = [*layout.remarks(), *_to_fractions(table, values, converted, wanted, flaws)]
+    if "peak_luminosity" in values:
+        values["peak_luminosity"][values["peak_luminosity"] == 0] = math.nan
+    runs = _name_unnamed(list(_runs(table, converted, numbers, values, wanted, flaws)))
+    if is_gatech(header):
+        runs = [replace(run, code=GATECH) for run in runs]
+        return Reading("gatech", runs, [Remark(_GATECH_NOTE)], list(header.named))
+    if converter.meaning == "m2/m1" and "mass_ratio" not in header.named:
+        text = "mass_ratio never exceeds 1, so it is read as m2/m1, with body 1 the heavier."
+        remarks.append(
+            Remark(f"{text} If it is m1/m2, pass --column q={header.spelled(layout.ratio)}.")
+        )
+    ours = {theirs: name for name, theirs in table.spelled.items()}
     roles = {column: ours.get(column, "") for column in sheet.columns if column}
-    return Reading(FORMAT, records, notes, columns.renamed, roles)
+    return Reading("table", runs, [*remarks, *converter.remarks()], list(header.named), roles)
 
 
-def name_unnamed(records: list[Record]) -> list[Record]:
-    """Name each run without an id by its binary, so that the order of rows does not matter."""
-    unnamed = {i: r.heavier_first() for i, r in enumerate(records) if not r.id}
-    seen: Counter[str] = Counter()
-    for index in sorted(unnamed, key=lambda i: (unnamed[i].sort_key(), str(unnamed[i].weighting))):
-        run = unnamed[index]
-        name = "q{:g}_{:g}_{:g}".format(*(round(x, 3) + 0.0 for x in (run.q, run.chi1, run.chi2)))
-        seen[name] += 1
-        name += f"_{seen[name]}" if seen[name] > 1 else ""
-        records[index] = replace(records[index], id=name, local_id=True)
-    return records
+class _Cells:
+    """The columns of a table that are used, by our names."""
+
+    def __init__(self, sheet: Sheet, group: Group) -> None:
+        self.sheet = sheet
+        self.spelled = {name: sheet.columns[position] for name, position in group.items()}
+        names = list(self.spelled.values())
+        rows = [(e.place, e.label, *map(e.cells.get, names)) for e in sheet.entries]
+        self.places, self.labels, *columns = zip(*rows, strict=True)
+        self._cells = dict(zip(group, columns, strict=True))
+
+    def texts(self, name: str) -> list[str]:
+        """Return a column as names, which are empty if it is absent."""
+        return list(map(cell_text, self._cells.get(name, [None] * len(self.places))))
+
+    def numbers(self, name: str, lenient: bool) -> Array:
+        """Return a column as numbers. If `lenient`, a cell that will not do is NaN."""
+        numbers = []
+        for row, cell in enumerate(self._cells[name]):
+            try:
+                numbers.append(cell_number(cell, self.sheet.decimal_comma))
+            except ValueError:
+                if not lenient:
+                    raise self.error(row, _not_a_number(str(cell)), name) from None
+                numbers.append(math.nan)
+        values = np.array(numbers)
+        wrong, complaint = _senseless(name, values)
+        if wrong.any() and not lenient:
+            raise self.error(int(wrong.argmax()), complaint, name)
+        return np.where(wrong, math.nan, values)
+
+    def error(self, row: int, complaint: str, name: str = "") -> InputError:
+        """Return the error for a row, or for its cell in the column `name`."""
+        place = ", ".join(filter(None, (self.sheet.name, self.places[row] or self.labels[row])))
+        if name:
+            place += f", column {self.spelled[name]}"
+            complaint = f"{quoted(self._cells[name][row])} {complaint}"
+        return InputError(f"{place}: {complaint}.")
 
 
-def _optional_columns(columns: Columns, wanted: Wanted) -> set[str]:
-    """Return the columns whose cells may be unreadable, because no fit will use them."""
+def _value_spellings(wanted: ColumnRequest) -> dict[str, tuple[str, ...]]:
+    known = {name: (column_key(name),) for name in wanted.all_columns} | _VALUES
+    for name in (*wanted.all_columns, "final_mass"):
+        errors = (
+            f"{key}{word} {word}{key}"
+            for key in " ".join(known[name]).split()
+            for word in ("error", "err", "sigma")
+        )
+        known[f"{name}_error"] = (column_key(f"{name}_error"), " ".join(errors))
+        known[f"{name}_weight"] = (column_key(f"{name}_weight"),)
+    return known
+
+
+def _layout(header: Header) -> Layout:
+    """Return the layout. Only a stated m1 + m2 is exact enough to be the final mass's unit."""
+    layout = find_layout(header)
+    stated = [g for g in layout.totals.values() if len(g) == 2 or min(g).startswith("total")]
+    return replace(layout, totals={"": stated[0]} if stated else {})
+
+
+def _value_columns(header: Header, wanted: ColumnRequest) -> Group:
+    found = header.each(_value_spellings(wanted))
+    if not header.named.keys().isdisjoint(_REMNANT):  # one that is named wins over the other
+        found = {
+            name: i for name, i in found.items() if name in header.named or name not in _REMNANT
+        }
+    present = {*found, *["radiated_energy"] * ("final_mass" in found)}
+    for name in wanted.columns:
+        if name not in present:
+            advice = ", or choose what the table has with --quantity"
+            instead = "final_mass" * (name == "radiated_energy")
+            raise header.lacks(name, instead, advice * bool(present & set(wanted.all_columns)))
+    return found
+
+
+def _unneeded(stated: Group, wanted: ColumnRequest) -> set[str]:
+    """Return the value columns whose cells may be unreadable, because no fit will use them."""
     unneeded = set(wanted.all_columns) - set(wanted.columns)
-    if "radiated_energy" in unneeded or "radiated_energy" in columns.keys:
+    if "radiated_energy" in unneeded or "radiated_energy" in stated:
         unneeded.add("final_mass")
     return {name + suffix for name in unneeded for suffix in ("", "_error", "_weight")}
 
 
-def _numbers(entry: Entry, columns: Columns, optional: set[str], name: str) -> dict[str, float]:
-    numbers = {}
-    for column, key in columns.keys.items():
-        if column in _NOT_NUMBERS:
-            continue
-        cell = entry.fields.get(key)
-        try:
-            numbers[column] = entry.parse(cell)
-            complaint = _complaint(column, numbers[column])
-        except ValueError:
-            complaint = _not_a_number(str(cell))
-        if complaint and column in optional:
-            numbers[column] = math.nan
-        elif complaint:
-            place = _place(name, entry)
-            raise InputError(
-                f"{place}, column {columns.spelled[column]}: {quoted(cell)} {complaint}"
-            )
-    return numbers
-
-
-def _place(name: str, entry: Entry) -> str:
-    return ", ".join(filter(None, (name, entry.place or entry.label)))
-
-
-def _complaint(column: str, value: float) -> str:
-    if column.endswith("weight") and (value < 0 or value == math.inf):
-        return "cannot be a weight. Give a finite number, or 0 to leave the run out."
-    if column.endswith("_error") and (value < 1e-100 or value > 1e100):
-        return "cannot be a one-sigma error. Give a positive, finite number."
-    if column in _POLAR_RANGES:
-        low, high, complaint = _POLAR_RANGES[column]
-        return complaint if value < low or value > high else ""
-    return ""
+def _senseless(name: str, values: Array) -> tuple[Mask, str]:
+    if name.endswith("weight"):
+        advice = "cannot be a weight. Give a finite number, or 0 to leave the run out"
+        return (values < 0) | (values == math.inf), advice
+    wrong = ((values < 1e-100) | (values > 1e100)) & name.endswith("_error")
+    return wrong, "cannot be a one-sigma error. Give a positive, finite number"
 
 
 def _not_a_number(cell: str) -> str:
     if is_number(cell.replace(",", "").replace(".", "")):
-        return "is ambiguous. Use one decimal mark throughout, and no thousands separator."
-    return "is not a number. Correct it, or write nan to leave the run out."
+        return "is ambiguous. Use one decimal mark throughout, and no thousands separator"
+    return "is not a number. Correct it, or write nan to leave the run out"
 
 
-def _record(
-    entry: Entry,
-    columns: Columns,
-    numbers: dict[str, float],
-    masses: Mapping[str, float],
-    wanted: Wanted,
-) -> Record:
-    keys = columns.keys
-    name = entry.text(keys.get("id")) or entry.label
-    code = entry.text(keys.get("code"))
-    code = _CODES.get(code.lower(), code)
-    _add_spin_components(numbers)
-    numbers["peak_luminosity"] = numbers.get("peak_luminosity") or math.nan
-    eccentricity, eccentricity_text = math.nan, ""
-    if "eccentricity" in keys:
-        eccentricity, eccentricity_text = physical.eccentricity(entry, keys["eccentricity"], code)
-    impossible = _impossible_mass(masses)
-    q = math.nan if impossible else _mass_ratio(masses)
-    if "radiated_energy" in wanted.columns:
-        impossible = impossible or impossible_final_mass(numbers, columns)
-    return Record(
-        id=name,
-        local_id=name.isdecimal(),
-        code=code,
-        q=q,
-        chi1=numbers["chi1"],
-        chi2=numbers["chi2"],
-        values={column: numbers[column] for column in wanted.all_columns if column in numbers},
-        weighting={c: x for c, x in numbers.items() if c.endswith(("weight", "_error"))},
-        in_plane=_in_plane(numbers),
-        eccentricity=eccentricity,
-        eccentricity_text=eccentricity_text,
-        deprecated=physical.is_true(entry, keys.get("deprecated")),
-        alias=entry.text(_ALIAS_KEY),
-        place=entry.place,
-        flaw=IMPOSSIBLE if impossible else "",
-        flaw_detail=impossible,
-    )
+def _impossible_masses(
+    table: _Cells, layout: Layout, converted: Converted, numbers: Mapping[str, Array]
+) -> dict[int, str]:
+    """Return what is wrong with the masses, by row. Refuse what shows a table to be misread.
+
+    The cuts deal with the other faults, such as a blank or a spin above 1.
+    """
+    flaws: dict[int, str] = {}
+    for fault in converted.faults:
+        name = fault.column
+        for row in np.flatnonzero(fault.rows).tolist():
+            value = numbers[name][row] if name else math.nan
+            if fault.conflict:
+                raise table.error(row, fault.describe(row))
+            if math.isnan(value):
+                continue
+            if "tilt" in name or (name in ("a1", "a2") and value < 0):
+                raise table.error(row, f"is out of range; it must be {fault.describe(row)}", name)
+            if name in layout.ratio:
+                cause = "above 0.25" if name == "eta" and value > 0 else "not a positive number"
+                flaws.setdefault(row, f"{name} is {value:g}, {cause}")
+    return flaws
 
 
-def _add_spin_components(numbers: dict[str, float]) -> None:
-    """Resolve each spin that has a tilt, given its magnitude or else its aligned component."""
-    for size, tilt, cosine, chi, in_plane in _POLAR_NAMES:
-        if tilt not in numbers and cosine not in numbers:
-            continue
-        angle = numbers[tilt] if tilt in numbers else math.acos(numbers[cosine])
-        if size in numbers:
-            # A spin of zero has no direction, so its tilt may be blank.
-            numbers[chi] = numbers[size] and numbers[size] * math.cos(angle)
-        numbers.setdefault(in_plane, abs(numbers[chi] * math.tan(angle)))
+def _to_fractions(
+    table: _Cells,
+    values: dict[str, Array],
+    converted: Converted,
+    wanted: ColumnRequest,
+    flaws: dict[int, str],
+) -> list[Remark]:
+    """Give `values` the energy, and its error and weight, as fractions of m1 + m2.
+
+    A final mass that gives no possible energy, mostly a matter of units, is added to `flaws`.
+    """
+    total = converted.totals.get("", np.ones(len(converted.binaries)))
+    needed, name = "radiated_energy" in wanted.columns, table.spelled.get("radiated_energy")
+    scaled, remarks = (True, False), []
+    if name and "final_mass" in values:
+        final_mass, energy = values["final_mass"], values["radiated_energy"]
+        scaled = scaled_by_mass(final_mass, energy, total)
+        wrong = unbalanced(final_mass, energy, total, scaled) & (total > 0)
+        if wrong.any() and needed:
+            row = int(wrong.argmax())
+            stated = {column: values[column][row] for column in _REMNANT}
+            fault = f"do not add up to m1 + m2 = {total[row]:.7g}"
+            raise table.error(row, conflict(stated, table.spelled, fault))
+    elif name and converted.totals:
+        remarks.append(f"{name} is read as a fraction of m1 + m2, not in the masses' units.")
+    unit = np.where((total > 0) & (total < math.inf), total, math.nan)
+    if scaled[1]:
+        remarks.append(
+            f"{name} and the final mass add up to m1 + m2, so {name} is in the masses' units."
+        )
+        for column in values.keys() & {"radiated_energy", "radiated_energy_error"}:
+            values[column] = values[column] / unit
+    if "final_mass" in values and not name:
+        energy = values["radiated_energy"] = 1 - values["final_mass"] / unit
+        low, high = BOUNDS["radiated_energy"]
+        for row in np.flatnonzero(((energy < low) | (energy > high)) & needed).tolist():
+            flaws.setdefault(
+                row,
+                f"{table.spelled['final_mass']} is {values['final_mass'][row]:.7g} but m1 + m2 is "
+                f"{total[row]:.7g}; they must be in the same units",
+            )
+    if "final_mass_error" in values:
+        error = values.pop("final_mass_error") / (unit if scaled[0] else 1.0)
+        values.setdefault("radiated_energy_error", error)
+    if "final_mass_weight" in values:
+        values.setdefault("radiated_energy_weight", values.pop("final_mass_weight"))
+    return list(map(Remark, remarks))
 
 
-def _impossible_mass(masses: Mapping[str, float]) -> str:
-    for name, value in masses.items():
-        if value <= 0 or value == math.inf:
-            return f"{name} is {value:g}, not a positive number"
-        if name == "eta" and value > EQUAL_MASS_ETA + _ETA_ROUNDING:
-            return f"eta is {value:g}, above 0.25"
-    return ""
+def _in_plane_sizes(converted: Converted, numbers: Mapping[str, Array]) -> Array:
+    """Return the larger in-plane spin, by any column that tells of one. A blank counts as 0."""
+    binaries = converted.binaries
+    zero = np.zeros(len(binaries))
+    sizes = [zero, *binaries.in_plane_sizes, abs(numbers.get("chi_p", zero))]
+    for body, chi in (("1", binaries.chi1), ("2", binaries.chi2)):
+        tilt = numbers.get(f"tilt{body}", np.arccos(numbers.get(f"cos_tilt{body}", 1.0)))
+        sizes.append(abs(chi * np.tan(tilt)) * (f"a{body}" not in numbers))
+    largest: Array = np.fmax.reduce(sizes)
+    return largest
 
 
-def _mass_ratio(masses: Mapping[str, float]) -> float:
-    if "eta" in masses:
-        return float(mass_ratio(max(masses["eta"], 1e-300)))
-    return masses["q"] if "q" in masses else masses["m1"] / masses["m2"]
+def _runs(
+    table: _Cells,
+    converted: Converted,
+    numbers: Mapping[str, Array],
+    values: Mapping[str, Array],
+    wanted: ColumnRequest,
+    flaws: Mapping[int, str],
+) -> Iterator[Simulation]:
+    def by_row(names: Iterable[str]) -> list[dict[str, float]]:
+        columns = {name: values[name].tolist() for name in names}
+        return [{name: x[row] for name, x in columns.items()} for row in range(len(table.places))]
+
+    binaries = converted.binaries
+    q, chi1, chi2 = binaries.q.tolist(), binaries.chi1.tolist(), binaries.chi2.tolist()
+    in_plane = _in_plane_sizes(converted, numbers).tolist()
+    known = by_row(name for name in wanted.all_columns if name in values)
+    weighting = by_row(name for name in values if name.endswith(("weight", "_error")))
+    labels = zip(*map(table.texts, _LABELS), strict=True)
+    for row, (name, code, alias, deprecated, text) in enumerate(labels):
+        name, code = name or table.labels[row], _CODES.get(code.lower(), code)
+        eccentricity = math.nan
+        if "eccentricity" in table.spelled:
+            eccentricity, text = read_eccentricity(text, code, table.sheet.decimal_comma)
+        yield Simulation(
+            id=name,
+            local_id=name.isdecimal(),
+            code=code,
+            q=q[row],
+            chi1=chi1[row],
+            chi2=chi2[row],
+            values=known[row],
+            weighting=weighting[row],
+            in_plane=in_plane[row],
+            eccentricity=eccentricity,
+            eccentricity_text=text,
+            deprecated=is_set(deprecated),
+            alias=alias,
+            place=table.places[row],
+            flaw=IMPOSSIBLE if row in flaws else "",
+            flaw_detail=flaws.get(row, ""),
+        )
 
 
-def _in_plane(numbers: Mapping[str, float]) -> float:
-    spins = [(numbers.get(f"chi{i}x", 0.0), numbers.get(f"chi{i}y", 0.0), 0.0) for i in "12"]
-    spins += [(numbers[c], 0.0, 0.0) for c in ("chi1_perp", "chi2_perp", "chi_p") if c in numbers]
-    return physical.in_plane(*spins)
+def _name_unnamed(runs: list[Simulation]) -> Sequence[Simulation]:
+    """Name each run without an id by its binary, so that the order of rows does not matter."""
+    rows = [row for row, run in enumerate(runs) if not run.id]
+    unnamed = dict(zip(rows, heavier_first([runs[row] for row in rows]), strict=True))
+    seen: Counter[str] = Counter()
+    for row in sorted(unnamed, key=lambda i: (unnamed[i].sort_key(), str(unnamed[i].weighting))):
+        run = unnamed[row]
+        name = "q{:g}_{:g}_{:g}".format(*(round(x, 3) + 0.0 for x in (run.q, run.chi1, run.chi2)))
+        seen[name] += 1
+        name += f"_{seen[name]}" if seen[name] > 1 else ""
+        runs[row] = replace(runs[row], id=name, local_id=True)
+    return runs

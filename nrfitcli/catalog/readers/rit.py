@@ -7,10 +7,9 @@ import re
 from collections.abc import Set
 
 from nrfitcli.catalog.cuts import MAX_IN_PLANE_SPIN, default_max_eccentricity
-from nrfitcli.catalog.readers import physical
-from nrfitcli.catalog.readers.metadata import masses, read_metadata
-from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
-from nrfitcli.catalog.record import RIT, Reading, Record, Wanted
+from nrfitcli.catalog.readers.metadata import in_plane_size, in_units_of, masses, read_metadata
+from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector, read_eccentricity
+from nrfitcli.catalog.reading import RIT, ColumnRequest, Reading, Simulation
 
 FORMAT = "rit"
 
@@ -30,28 +29,28 @@ def recognises(keys: Set[str]) -> bool:
     return bool(keys & _SPINS and keys & _MARKS)
 
 
-def read(sheet: Sheet, wanted: Wanted) -> Reading:
+def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
     """Return the runs of RIT metadata. There, body 1 is the lighter."""
     return read_metadata(FORMAT, sheet, wanted, _record, _EPOCHS)
 
 
-def _record(entry: Entry, epoch: str) -> Record:
+def _record(entry: Entry, epoch: str) -> Simulation:
     m1, m2 = masses(entry, epoch, "massratio1over2")
     spin1, spin2 = (entry.vector(_EPOCHS[epoch][0][:-1] + body) for body in "12")
     name = next(filter(None, [entry.label, *map(entry.text, _NAMES)]), "")
     eccentricity, eccentricity_text = _eccentricity(entry, name)
     luminosity = entry.number("peakluminosityergspersec") / PLANCK_LUMINOSITY
     resolution = re.fullmatch(r"n(\d{1,5})", entry.text("resolutiontag"))
-    return Record(
+    return Simulation(
         id=name or entry.place or "unnamed",
         local_id=not name,
         code=RIT,
-        q=physical.ratio(m1, m2),
+        q=in_units_of(m1, m2),
         chi1=spin1[2],
         chi2=spin2[2],
         values={
             "final_spin": entry.number("finalchi"),
-            "radiated_energy": physical.radiated_energy(entry.number("finalmass"), m1 + m2),
+            "radiated_energy": 1 - in_units_of(entry.number("finalmass"), m1 + m2),
             "peak_luminosity": luminosity or math.nan,
         },
         in_plane=_in_plane(entry, spin1, spin2),
@@ -64,13 +63,13 @@ def _record(entry: Entry, epoch: str) -> Record:
 
 
 def _in_plane(entry: Entry, spin1: Vector, spin2: Vector) -> float:
-    size = physical.in_plane(spin1, spin2)
+    size = in_plane_size(spin1, spin2)
     labelled = entry.text("systemtype").lower() == "precessing"
     return math.inf if labelled and size <= MAX_IN_PLANE_SPIN else size
 
 
 def _eccentricity(entry: Entry, name: str) -> tuple[float, str]:
-    value, text = physical.eccentricity(entry, "eccentricity", RIT)
+    value, text = read_eccentricity(entry.text("eccentricity"), RIT, entry.decimal_comma)
     # A run of the eccentric series is not circular, whatever small value it lists.
     if ":ebbh" in name.lower() and not value > default_max_eccentricity(RIT):
         return math.inf, f"{text or 'blank'}, but tagged eBBH"

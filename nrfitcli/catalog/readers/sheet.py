@@ -10,15 +10,15 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from nrfitcli._text import printable
+from nrfitcli.catalog.reading import SXS
 from nrfitcli.errors import InputError
-from nrfitcli.files.cells import column_key, parse_number, quoted, unescape_label
-from nrfitcli.files.dialect import Dialect, sniff
-from nrfitcli.files.json_input import parse_json
-from nrfitcli.files.limits import HEAD_BYTES, MAX_RUNS
-from nrfitcli.files.rows import read_rows
+from nrfitcli.files.cells import MISSING, column_key, parse_number, quoted, unescape_label
+from nrfitcli.files.delimited import Dialect, read_rows, sniff
+from nrfitcli.files.input import HEAD_BYTES, MAX_RUNS, parse_json
 
 Vector = tuple[float, float, float]
 
@@ -26,36 +26,28 @@ _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 _ASSIGNMENT = re.compile(r"^[ \t]*([A-Za-z][\w-]{0,99})[ \t]*=(.*)$", re.MULTILINE)
 _LATE_JSON = re.compile(r'\s*+((?://|#|```).*+)\s*+(\{\s*+"|\[\s*+\{)')
 _AXES = "xyz"
-_OTHER_WAYS = {
-    "q": ", or the masses with --column m1=NAME --column m2=NAME",
-    **{
-        f"chi{i}": " if it is the component along the orbital angular momentum; "
-        f"for a magnitude, pass --column a{i}=NAME --column tilt{i}=NAME"
-        for i in "12"
-    },
-}
+_UNSET = MISSING | {"false", "f", "no", "n", "0", "0.0"}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass
 class Entry:
-    """One run as its file states it. Fields are named by `column_key`."""
+    """One run as its file states it."""
 
-    fields: Mapping[str, Any]
+    cells: Mapping[str, Any]
+    """By the file's own names."""
     place: str = ""
     label: str = ""
     """The key of the run in a JSON object of runs."""
     decimal_comma: bool = False
 
-    def text(self, key: str | None) -> str:
-        """Return a field as one line of printable text, which is empty if it is absent."""
-        value = None if key is None else self.fields.get(key)
-        return "" if value is None else clean_label(str(value))
+    @cached_property
+    def fields(self) -> Mapping[str, Any]:
+        """The same, by `column_key`."""
+        return {column_key(name): value for name, value in self.cells.items()}
 
-    def parse(self, value: Any) -> float:
-        """Return a value as a number, or NaN if it is missing. Else raise `ValueError`."""
-        if isinstance(value, float):
-            return value
-        return math.nan if value is None else parse_number(str(value), self.decimal_comma)
+    def text(self, key: str) -> str:
+        """Return a field as one line of printable text, which is empty if it is absent."""
+        return cell_text(self.fields.get(key))
 
     def number(self, key: str) -> float:
         """Return a field as a number, or NaN if it is not one.
@@ -87,7 +79,7 @@ class Entry:
 
     def _lenient(self, value: Any) -> float:
         try:
-            return self.parse(value)
+            return cell_number(value, self.decimal_comma)
         except ValueError:
             return math.nan
 
@@ -100,20 +92,12 @@ class Sheet:
     columns: tuple[str, ...]
     """The names of the fields as the file spells them."""
     entries: Iterable[Entry]
+    decimal_comma: bool = False
 
     @property
     def keys(self) -> frozenset[str]:
         """The `column_key` of each field that any entry has."""
         return frozenset(map(column_key, self.columns))
-
-    def lacks(self, what: str, ours: str, alternative: str = "") -> InputError:
-        """Return the error for a missing column, which ``--column`` knows as `ours`."""
-        columns = [quoted(column, 24) for column in self.columns if column]
-        listed = ", ".join(columns[:15]) + (", ..." if len(columns) > 15 else "")
-        return InputError(
-            f"{self.name} has no column {what}. Its columns are {listed}. "
-            f"Name it with --column {ours}=NAME{_OTHER_WAYS.get(ours, alternative)}."
-        )
 
 
 def read_sheet(text: str, name: str, is_column: Callable[[str], bool]) -> Sheet:
@@ -130,7 +114,7 @@ def read_sheet(text: str, name: str, is_column: Callable[[str], bool]) -> Sheet:
     dialect = sniff(head, name, is_column)
     if text.count("\n") > MAX_RUNS + dialect.header_line:
         raise _too_many(name)
-    return Sheet(name, dialect.columns, _table_entries(text, dialect, name))
+    return Sheet(name, dialect.columns, _table_entries(text, dialect, name), dialect.decimal_comma)
 
 
 def clean_label(text: str) -> str:
@@ -138,11 +122,40 @@ def clean_label(text: str) -> str:
     return printable(" ".join(unescape_label(text).split()))
 
 
+def cell_text(value: Any) -> str:
+    """Return a cell as a name, which is empty if the cell is absent."""
+    return "" if value is None else clean_label(str(value))
+
+
+def cell_number(value: Any, decimal_comma: bool) -> float:
+    """Return a cell as a number, or NaN if it is missing. Else raise `ValueError`."""
+    if isinstance(value, float):
+        return value
+    return math.nan if value is None else parse_number(str(value), decimal_comma)
+
+
+def is_set(text: str) -> bool:
+    """Return whether a flag may be set: only a plain no is trusted."""
+    return text.lower() not in _UNSET
+
+
+def read_eccentricity(text: str, code: str, decimal_comma: bool) -> tuple[float, str]:
+    """Return an eccentricity or its upper bound, and the text that it was read from.
+
+    A failed measurement (words, or a negative number) is infinite, so it passes no cut.
+    So is a blank for an SXS run, since SXS tries to measure every run. Other blanks are NaN.
+    """
+    try:
+        value = parse_number(text.lstrip("<≤=~"), decimal_comma)
+    except ValueError:
+        return math.inf, text
+    return math.inf if value < 0 or (math.isnan(value) and code == SXS) else value, text
+
+
 def _table_entries(text: str, dialect: Dialect, name: str) -> Iterator[Entry]:
-    keys = [column_key(column) for column in dialect.columns]
     number = 0
     for number, cells in read_rows(io.StringIO(text), dialect, name):
-        fields = dict(zip(keys, cells, strict=True))
+        fields = dict(zip(dialect.columns, cells, strict=True))
         yield Entry(fields, f"line {number}", decimal_comma=dialect.decimal_comma)
     if not number:
         raise InputError(f"{name} has a header, but no rows.")
@@ -158,7 +171,8 @@ def _from_assignments(assignments: list[tuple[str, str]], name: str) -> Sheet:
         value = stated.partition("#")[0].strip().strip("\"'")
         if fields.setdefault(column_key(key), value) != value and _is_physical(key):
             raise InputError(f"{name} gives {key} twice. Keep one run in each metadata file.")
-    return Sheet(name, tuple(dict(assignments)), [Entry(fields)])
+    cells = {key: fields[column_key(key)] for key, _ in assignments}
+    return Sheet(name, tuple(cells), [Entry(cells)])
 
 
 def _is_physical(key: str) -> bool:
@@ -184,8 +198,4 @@ def _from_json(document: Any, name: str) -> Sheet:
         if not isinstance(run, dict):
             raise InputError(f"{name}, {place or label}: a run must be a JSON object of fields.")
     columns = tuple({key: None for _, _, run in runs for key in run})
-    entries = (
-        Entry({column_key(key): value for key, value in run.items()}, place, label)
-        for label, place, run in runs
-    )
-    return Sheet(name, columns, entries)
+    return Sheet(name, columns, (Entry(run, place, label) for label, place, run in runs))

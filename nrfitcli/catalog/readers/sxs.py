@@ -6,10 +6,9 @@ import math
 import re
 from collections.abc import Set
 
-from nrfitcli.catalog.readers import physical
-from nrfitcli.catalog.readers.metadata import masses, read_metadata
-from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
-from nrfitcli.catalog.record import SXS, Reading, Record, Wanted
+from nrfitcli.catalog.readers.metadata import in_plane_size, in_units_of, masses, read_metadata
+from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector, is_set, read_eccentricity
+from nrfitcli.catalog.reading import SXS, ColumnRequest, Reading, Simulation
 
 FORMAT = "sxs"
 
@@ -31,28 +30,28 @@ def recognises(keys: Set[str]) -> bool:
     return bool(keys & _SPINS and (keys & _MARKS or oldest))
 
 
-def read(sheet: Sheet, wanted: Wanted) -> Reading:
+def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
     """Return the runs of SXS metadata."""
     return read_metadata(FORMAT, sheet, wanted, _record, _EPOCHS)
 
 
-def _record(entry: Entry, epoch: str) -> Record:
+def _record(entry: Entry, epoch: str) -> Simulation:
     m1, m2 = masses(entry, epoch, "massratio")
     spin1, spin2 = _spin(entry, epoch, "1", m1), _spin(entry, epoch, "2", m2)
     final_mass = entry.number("remnantmass")
     eccentricity, eccentricity_text = _eccentricity(entry)
     name = _name(entry)
     level = re.search(r"Lev(\d{1,3})$", entry.text("simulationname"))
-    return Record(
+    return Simulation(
         id=name or entry.place or "unnamed",
         local_id=not name,
         code=SXS,
-        q=physical.ratio(m1, m2),
+        q=in_units_of(m1, m2),
         chi1=spin1[2],
         chi2=spin2[2],
         values={
             "final_spin": _spin(entry, "remnant", "", final_mass)[2],
-            "radiated_energy": physical.radiated_energy(final_mass, m1 + m2),
+            "radiated_energy": 1 - in_units_of(final_mass, m1 + m2),
         },
         in_plane=_in_plane(entry, epoch, spin1, spin2),
         eccentricity=eccentricity,
@@ -70,7 +69,7 @@ def _spin(entry: Entry, prefix: str, body: str, mass: float) -> Vector:
         spin = entry.vector(key)
         if not math.isnan(spin[2]):
             return spin
-    x, y, z = (physical.ratio(s, mass * mass) for s in entry.vector(f"{prefix}spin{body}"))
+    x, y, z = (in_units_of(s, mass * mass) for s in entry.vector(f"{prefix}spin{body}"))
     return x, y, z
 
 
@@ -78,7 +77,7 @@ def _in_plane(entry: Entry, epoch: str, spin1: Vector, spin2: Vector) -> float:
     if math.isnan(spin1[0] + spin2[0]):  # a data frame cut down to the aligned components
         spin1 = entry.number(f"{epoch}chi1perp"), 0.0, 0.0
         spin2 = entry.number(f"{epoch}chi2perp"), 0.0, 0.0
-    return physical.in_plane(spin1, spin2)
+    return in_plane_size(spin1, spin2)
 
 
 def _eccentricity(entry: Entry) -> tuple[float, str]:
@@ -88,7 +87,11 @@ def _eccentricity(entry: Entry) -> tuple[float, str]:
         "relaxedeccentricity",
         "eccentricity",
     )
-    stated = [physical.eccentricity(entry, key, SXS) for key in keys if key in entry.fields]
+    stated = [
+        read_eccentricity(entry.text(key), SXS, entry.decimal_comma)
+        for key in keys
+        if key in entry.fields
+    ]
     return min(stated, key=lambda pair: math.isinf(pair[0]), default=(math.inf, ""))
 
 
@@ -104,7 +107,7 @@ def _name(entry: Entry) -> str:
 
 def _is_deprecated(entry: Entry) -> bool:
     keywords = re.findall(r"[\w-]+", entry.text("keywords").lower())
-    return "deprecated" in keywords or physical.is_true(entry, "deprecated")
+    return "deprecated" in keywords or is_set(entry.text("deprecated"))
 
 
 def _has_neutron_star(entry: Entry, name: str) -> bool:

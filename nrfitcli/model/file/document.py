@@ -13,10 +13,8 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
-from nrfitcli.files.input import input_name, read_bytes
-from nrfitcli.files.json_input import parse_json
+from nrfitcli.files.input import decode, input_name, parse_json, read_bytes
 from nrfitcli.files.output import write_text
-from nrfitcli.files.text import decode
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.file.records import read_steps, write_step
 from nrfitcli.model.fit import Fit

@@ -6,6 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.tables.layout import Remark
+
 SXS, RIT, GATECH, BAM = "SXS", "RIT", "GaTech", "BAM"
 SYNTHETIC = "synthetic"
 """The code of made-up runs. It marks them in exported tables and fit files too."""
@@ -23,7 +28,7 @@ DUPLICATE = "duplicate"
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
+class Simulation:
     """One run, with its bodies labelled as in the source. A missing number is NaN."""
 
     id: str
@@ -51,12 +56,6 @@ class Record:
     """Why the run can never be used, if the reader knows a reason."""
     flaw_detail: str = ""
 
-    def heavier_first(self) -> Record:
-        """Return the run with m1 ≥ m2, and with χ1 ≥ χ2 if the masses are equal."""
-        if 0 < self.q < 1 or (self.q == 1 and self.chi1 < self.chi2):
-            return replace(self, q=1 / self.q, chi1=self.chi2, chi2=self.chi1)
-        return self
-
     def sort_key(self) -> tuple[object, ...]:
         """Return the run's place in the canonical order. The heavier body must be first.
 
@@ -69,7 +68,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ColumnRequest:
     """What a reader is asked for, beyond the columns that it always looks for."""
 
     columns: tuple[str, ...] = CARRIED[:2]
@@ -88,10 +87,25 @@ class Reading:
     """All that a reader found in one source."""
 
     format: str
-    records: Sequence[Record]
-    notes: Sequence[str] = ()
-    """How the source was understood, where the user could have expected otherwise."""
+    records: Sequence[Simulation]
+    remarks: Sequence[Remark] = ()
     renamed: Sequence[str] = ()
-    """The keys of `Wanted.renamed` that the source has a column for."""
+    """The keys of `ColumnRequest.renamed` that the source has a column for."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """From each column of a plain table to our name for it, which is empty if it is ignored."""
+
+
+def binaries_of(runs: Sequence[Simulation]) -> Binaries:
+    """Return the binaries of some runs."""
+    return Binaries(*np.array([(run.q, run.chi1, run.chi2) for run in runs]).reshape(-1, 3).T)
+
+
+@np.errstate(all="ignore")
+def heavier_first(runs: Sequence[Simulation]) -> list[Simulation]:
+    """Return the runs with m1 ≥ m2, and with χ1 ≥ χ2 if the masses are equal."""
+    given, relabelled = binaries_of(runs), list(runs)
+    swap = (given.q > 0) & (given.q < 1) | (given.q == 1) & (given.chi1 < given.chi2)
+    exchanged = np.transpose(list(given[swap].exchanged().inputs.values())).tolist()
+    for index, (q, chi1, chi2) in zip(np.flatnonzero(swap).tolist(), exchanged, strict=True):
+        relabelled[index] = replace(runs[index], q=q, chi1=chi1, chi2=chi2)
+    return relabelled

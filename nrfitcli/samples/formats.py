@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import BinaryIO
 
@@ -14,21 +14,17 @@ import pyarrow as pa
 from nrfitcli._cores import available_cores
 from nrfitcli.errors import InputError
 from nrfitcli.files.containers import unpack
-from nrfitcli.files.input import input_name, open_input, peek
-from nrfitcli.files.text import text_stream
-from nrfitcli.samples.readers.hdf5 import open_hdf5
-from nrfitcli.samples.readers.parquet import read_parquet
-from nrfitcli.samples.readers.text import read_text
-from nrfitcli.samples.table import SampleTable
+from nrfitcli.files.input import MEBIBYTE, input_name, open_input, peek, text_stream
+from nrfitcli.samples.batches import SampleTable, batch_rows, damage_named, typed_table
+from nrfitcli.samples.hdf5 import open_hdf5
+from nrfitcli.samples.text_blocks import read_text
 
 _HDF5, _PARQUET = b"\x89HDF", b"PAR1"
 
 
 @contextmanager
-def open_samples(
-    source: str, label: str | None, is_column: Callable[[str], bool]
-) -> Iterator[SampleTable]:
-    """Yield the table in a file or ``-``. `is_column` helps to find the header of text."""
+def open_samples(source: str, label: str | None) -> Iterator[SampleTable]:
+    """Yield the table in a file or ``-``."""
     pa.set_cpu_count(available_cores())
     pa.set_io_thread_count(available_cores())
     name = input_name(source)
@@ -45,10 +41,10 @@ def open_samples(
         if magic == _HDF5:
             yield stack.enter_context(open_hdf5(stream, name, label))
         elif magic == _PARQUET:
-            yield read_parquet(stream, name)
+            yield _read_parquet(stream, name)
         else:
             text = stack.enter_context(text_stream(stream, name))
-            yield read_text(text, name, is_column, progress)
+            yield read_text(text, name, progress)
 
 
 def _position_in(raw: BinaryIO) -> Callable[[int], tuple[int, int | None]]:
@@ -57,3 +53,21 @@ def _position_in(raw: BinaryIO) -> Callable[[int], tuple[int, int | None]]:
     start, size = raw.tell(), raw.seek(0, os.SEEK_END)
     raw.seek(start)
     return lambda rows: (raw.tell(), size)
+
+
+def _read_parquet(stream: BinaryIO, name: str) -> SampleTable:
+    """Return the table in a seekable stream."""
+    from pyarrow.parquet import ParquetFile
+
+    with damage_named(name, "Parquet"):
+        # Without a buffer, pyarrow holds a whole row group, which may be the whole file.
+        file = ParquetFile(stream, buffer_size=MEBIBYTE // 8, pre_buffer=False)
+        columns = file.schema_arrow.names
+
+    def parts() -> Iterator[Sequence[pa.Array]]:
+        with damage_named(name, "Parquet"):
+            for part in file.iter_batches(batch_rows(columns), use_threads=False):
+                part.validate(full=True)
+                yield part.columns
+
+    return typed_table(name, columns, file.metadata.num_rows, parts())

@@ -1,29 +1,45 @@
-"""A folder of SXS or RIT metadata files, at any depth."""
+"""Choosing a reader by what a file holds, never by its name, for one file or a folder of them."""
 
 from __future__ import annotations
 
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from nrfitcli._types import Progress
-from nrfitcli.catalog.readers import rit, sxs
-from nrfitcli.catalog.readers.detect import open_sheet
+from nrfitcli.catalog.readers import plain, rit, sxs
 from nrfitcli.catalog.readers.metadata import best_resolutions
-from nrfitcli.catalog.readers.sheet import clean_label
-from nrfitcli.catalog.record import DUPLICATE, UNREADABLE, Reading, Record, Wanted
+from nrfitcli.catalog.readers.sheet import Sheet, clean_label, read_sheet
+from nrfitcli.catalog.reading import DUPLICATE, UNREADABLE, ColumnRequest, Reading, Simulation
 from nrfitcli.errors import InputError
-from nrfitcli.files.input import read_bytes
-from nrfitcli.files.limits import MAX_FOLDER_FILES, MEBIBYTE
+from nrfitcli.files.cells import column_key
+from nrfitcli.files.containers import unpack_bytes
+from nrfitcli.files.input import MAX_FOLDER_FILES, MEBIBYTE, decode, read_bytes
+
+_HEADER_KEYS = plain.HEADER_KEYS | sxs.HEADER_KEYS | rit.HEADER_KEYS
+
+
+def read_content(data: bytes, name: str, wanted: ColumnRequest) -> Reading:
+    """Return the runs in the bytes of a file. `name` is for messages."""
+    sheet = _open_sheet(data, name, wanted)
+    return (_metadata_reader(sheet) or plain.read)(sheet, wanted)
+
+
+def _open_sheet(data: bytes, name: str, wanted: ColumnRequest) -> Sheet:
+    """Return the entries of a file, whatever its container, encoding and layout."""
+    keys = _HEADER_KEYS | set(map(column_key, (*wanted.columns, *wanted.renamed.values())))
+    text = decode(unpack_bytes(data, name), name)
+    return read_sheet(text, name, lambda column: column_key(column) in keys)
+
 
 _CANDIDATE = re.compile(r"[^.].*\.(txt|json)(\.gz)?", re.IGNORECASE)
 _MAX_METADATA_BYTES = MEBIBYTE
 
 
-def read_folder(folder: Path, wanted: Wanted, progress: Progress) -> tuple[Reading, str]:
+def read_folder(folder: Path, wanted: ColumnRequest, progress: Progress) -> tuple[Reading, str]:
     """Return the runs in a folder, and a SHA-256 of the files that they came from.
 
     Small .txt and .json files are tried. One that holds no metadata is passed over, unless
@@ -31,7 +47,7 @@ def read_folder(folder: Path, wanted: Wanted, progress: Progress) -> tuple[Readi
     """
     paths = sorted(_candidates(folder))
     readings: list[Reading] = []
-    records: list[Record] = []
+    records: list[Simulation] = []
     digests = []
     for done, path in enumerate(paths):
         progress(f"Reading {folder}", done, len(paths))
@@ -42,7 +58,7 @@ def read_folder(folder: Path, wanted: Wanted, progress: Progress) -> tuple[Readi
         except InputError as error:
             if "metadata" in path.name.lower():
                 detail = str(error).replace(str(path), place).removesuffix(".")
-                records.append(Record(id=place, flaw=UNREADABLE, flaw_detail=detail))
+                records.append(Simulation(id=place, flaw=UNREADABLE, flaw_detail=detail))
             continue
         digests.append(hashlib.sha256(data).hexdigest())
         records += [
@@ -59,7 +75,7 @@ def read_folder(folder: Path, wanted: Wanted, progress: Progress) -> tuple[Readi
     merged = Reading(
         " ".join(sorted(formats)),
         _once_each(best_resolutions(records)),
-        sorted({note for reading in readings for note in reading.notes}),
+        sorted({remark for reading in readings for remark in reading.remarks}),
         sorted({column for reading in readings for column in reading.renamed}),
     )
     return merged, hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()
@@ -87,18 +103,22 @@ def _candidates(folder: Path) -> Iterator[Path]:
         yield from (path for path in paths if path.is_file() or not path.exists())
 
 
-def _read_metadata(data: bytes, name: str, wanted: Wanted) -> Reading:
-    sheet = open_sheet(data, name, wanted)
-    if sxs.recognises(sheet.keys):
-        return sxs.read(sheet, wanted)
-    if rit.recognises(sheet.keys):
-        return rit.read(sheet, wanted)
+def _read_metadata(data: bytes, name: str, wanted: ColumnRequest) -> Reading:
+    sheet = _open_sheet(data, name, wanted)
+    if read := _metadata_reader(sheet):
+        return read(sheet, wanted)
     raise InputError(f"{name} is not SXS or RIT metadata.")
 
 
-def _once_each(records: list[Record]) -> list[Record]:
+def _metadata_reader(sheet: Sheet) -> Callable[[Sheet, ColumnRequest], Reading] | None:
+    return (
+        sxs.read if sxs.recognises(sheet.keys) else rit.read if rit.recognises(sheet.keys) else None
+    )
+
+
+def _once_each(records: list[Simulation]) -> list[Simulation]:
     """Mark the repeats of a run, as when a folder has it both as text and as JSON."""
-    first: dict[str, Record] = {}
+    first: dict[str, Simulation] = {}
     return [
         run
         if run.flaw or run.local_id or first.setdefault(run.id, run) is run

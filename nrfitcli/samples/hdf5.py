@@ -15,8 +15,13 @@ import pyarrow as pa
 
 from nrfitcli.errors import InputError, notice
 from nrfitcli.files.cells import quoted
-from nrfitcli.samples.arrow import from_strings
-from nrfitcli.samples.table import SampleTable, batch_rows, damage_named, typed_table
+from nrfitcli.samples.batches import (
+    SampleTable,
+    batch_rows,
+    damage_named,
+    from_strings,
+    typed_table,
+)
 
 _SAMPLES = "posterior_samples"
 _OF_BILBY = "posterior"

@@ -11,8 +11,6 @@ import numpy as np
 from nrfitcli._types import Array, Mask
 from nrfitcli.physics.binary import mass_ratio
 
-RATIO_COLUMNS = ("m1", "m2", "q", "mass_ratio", "eta")
-
 _RATIO_DRIFT = 1e-2
 """How far a relaxed mass ratio may be from the nominal one, as a fraction of it."""
 
@@ -22,7 +20,7 @@ _BALANCE = 1e-3
 
 @np.errstate(all="ignore")
 def ratios_disagree(given: Mapping[str, Array]) -> Mask:
-    """Return the rows in which two of `RATIO_COLUMNS` contradict each other.
+    """Return the rows in which two statements of the mass ratio contradict each other.
 
     A ratio agrees with its inverse, since codes differ on that. A NaN agrees with anything.
     """
@@ -39,11 +37,6 @@ def ratios_disagree(given: Mapping[str, Array]) -> Mask:
     for one, two in combinations(spans, 2):
         rows |= np.maximum(one[0] - two[1], two[0] - one[1]) > _RATIO_DRIFT
     return rows
-
-
-def ratio_conflict(row: Mapping[str, float], spelled: Mapping[str, str]) -> str:
-    """Describe a row that `ratios_disagree` found, and say how to choose."""
-    return _conflict(row, spelled, "are not one mass ratio")
 
 
 @np.errstate(all="ignore")
@@ -71,12 +64,8 @@ def unbalanced(final_mass: Array, energy: Array, total: Array, scaled: tuple[boo
     return abs(final_mass / mass_unit + energy / energy_unit - 1) > _BALANCE + slack
 
 
-def balance_conflict(row: Mapping[str, float], spelled: Mapping[str, str], total: float) -> str:
-    """Describe a row that `unbalanced` found, and say how to choose."""
-    return _conflict(row, spelled, f"do not add up to m1 + m2 = {total:.7g}")
-
-
-def _conflict(row: Mapping[str, float], spelled: Mapping[str, str], fault: str) -> str:
+def conflict(row: Mapping[str, float], spelled: Mapping[str, str], fault: str) -> str:
+    """Describe a row whose columns contradict each other, and say how to choose."""
     *others, last = (f"{spelled[name]} = {value:.7g}" for name, value in row.items())
     rivals = (name for name in row if not name.startswith("m2"))  # m2 goes with m1
     choices = " or ".join(f"--column {name}={spelled[name]}" for name in rivals)

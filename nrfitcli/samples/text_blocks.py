@@ -1,7 +1,7 @@
 """Delimited text, in every dialect that a catalog's table may have.
 
 Regular blocks, with a row on each line, go through pyarrow. From the first block that is
-not, `files.rows` reads the rest: it takes everything, and is several times slower.
+not, `read_rows` reads the rest: it takes everything, and is several times slower.
 """
 
 from __future__ import annotations
@@ -19,26 +19,31 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from nrfitcli.errors import InputError, warn
-from nrfitcli.files.cells import is_number, quoted
-from nrfitcli.files.dialect import SPACES, Dialect, is_filler, sniff, split_line
-from nrfitcli.files.limits import HEAD_BYTES
-from nrfitcli.files.rows import read_rows
-from nrfitcli.samples.arrow import from_strings, map_cells, text_bytes, to_floats
-from nrfitcli.samples.table import Batch, SampleTable, batch_rows
+from nrfitcli.files.cells import column_key, is_number, quoted
+from nrfitcli.files.delimited import SPACES, Dialect, is_filler, read_rows, sniff, split_line
+from nrfitcli.files.input import HEAD_BYTES
+from nrfitcli.samples.batches import (
+    Batch,
+    SampleTable,
+    batch_rows,
+    from_strings,
+    map_cells,
+    text_bytes,
+    to_floats,
+)
+from nrfitcli.tables.spellings import SPELLINGS, header_keys
 
 BLOCK = 2 * HEAD_BYTES
 """Characters read at a time, and the limit on the length of a line."""
 
 _SAMPLE_LINES = 1000
+_HEADER_KEYS = header_keys(SPELLINGS) | {"id", "name"}
 _PADDING = " \t\v\f\x1c\x1d\x1e\x1f"  # what str.strip removes, within a line of ASCII
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{])')
 
 
 def read_text(
-    text: TextIO,
-    name: str,
-    is_column: Callable[[str], bool],
-    progress: Callable[[int], tuple[int, int | None]],
+    text: TextIO, name: str, progress: Callable[[int], tuple[int, int | None]]
 ) -> SampleTable:
     """Return the table in a stream of text."""
     blocks = _blocks(text, name)
@@ -48,7 +53,7 @@ def read_text(
             f"{name} is JSON. Save the samples as CSV; for a result of bilby's, with "
             "bilby.result.read_in_result(FILE).posterior.to_csv('samples.csv', index=False)."
         )
-    dialect = sniff(head, name, is_column)
+    dialect = sniff(head, name, lambda column: column_key(column) in _HEADER_KEYS)
     body = head.split("\n", dialect.header_line)[-1]
     reader = _Reader(name, dialect, _real_columns(dialect, body), chain([body], blocks))
     columns = tuple(dialect.columns[position] for position in reader.kept)

@@ -1,0 +1,1 @@
+"""From the columns of a table to binaries, in one way for catalogs and for samples."""

@@ -1,0 +1,161 @@
+"""Which columns of a table give each part of a binary, and by which conventions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from nrfitcli.errors import InputError
+from nrfitcli.files.cells import quoted
+from nrfitcli.tables.spellings import EPOCHS, SOURCE, Group, Header
+
+REFERENCE_NOTE = "masses and spins are the reference (relaxed) values, not the initial ones."
+
+# The ways to give each thing, in order of preference. # stands for the body.
+_RATIOS = ("m1 m2", "m1_source m2_source", "q", "mass_ratio", "eta")
+_TOTALS = ("m1 m2", "total_mass", "chirp_mass", "m1")
+_SPINS = (
+    *("chi#x chi#y chi#", "a# tilt#", "a# cos_tilt#"),
+    *("chi#x chi#", "chi#y chi#", "chi# chi#_perp", "chi#"),
+)
+_NORMAL, _SEPARATION, _POSITIONS = (
+    " ".join(f"{vector}_{axis}" for vector in vectors for axis in "xyz")
+    for vectors in (["normal"], ["separation"], ["position1", "position2"])
+)
+
+_ANGLE = re.compile(r"tilt|theta|θ|angle|zenith|azimuth|polar(?!i)|cos(?!m)|^(th|beta|phi)\d$")
+_PERHAPS_DIMENSIONFUL = re.compile(r"(reference|relaxed|initial)?s[12]z")
+_MASSES_OF_BILBY = {"mass_1", "mass_1_source", "mass_ratio", "chirp_mass"}
+
+
+class Remark(NamedTuple):
+    """How a table was understood, where the user could have expected otherwise."""
+
+    text: str
+    doubt: bool = False
+    """Whether it deserves a warning, and not only a notice."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that give each part of a binary."""
+
+    header: Header
+    ratio: Group
+    rivals: Group
+    """Other columns that give the mass ratio. They must agree with `ratio`."""
+    totals: Mapping[str, Group]
+    """What gives m1 + m2, by the suffix of the outputs in those units."""
+    spins: tuple[Group, Group]
+    azimuths: Group
+    """``phi1`` and ``phi2``, or ``phi12``, if the spins need them and the table has them."""
+    frame: Group
+    """The orbit's normal, and any separation of the bodies, in the axes of the spins."""
+    hints: Group
+    """Columns that tell of precession, but too little of it to be used."""
+
+    @property
+    def used(self) -> Group:
+        """The columns that the binaries are made from."""
+        groups = (self.ratio, *self.totals.values(), *self.spins, self.azimuths, self.frame)
+        return {name: position for group in groups for name, position in group.items()}
+
+    @property
+    def aligned(self) -> bool:
+        """Whether the spins are given by their z components alone."""
+        return sum(map(len, self.spins)) == 2
+
+    def remarks(self) -> Iterator[Remark]:
+        """Yield what the names of the columns leave in doubt."""
+        header = self.header
+        along_z = {name: i for name, i in self.used.items() if name in ("chi1", "chi2")}
+        keys = header.keys
+        if momenta := {
+            n: i for n, i in along_z.items() if _PERHAPS_DIMENSIONFUL.fullmatch(keys[i])
+        }:
+            yield Remark(
+                f"the spins in {header.spelled(momenta)} are taken as dimensionless. "
+                "If they are angular momenta, divide each by its body's mass squared."
+            )
+        if sizes := {name: i for name, i in along_z.items() if _named_as_size(header, name, i)}:
+            text = f"the spins in {header.spelled(sizes)} are taken as signed and aligned."
+            yield Remark(f"{text} If they are magnitudes, they need their tilts.", doubt=True)
+        if any(keys[position].startswith(EPOCHS[:2]) for position in self.used.values()):
+            yield Remark(REFERENCE_NOTE)
+
+
+def find_layout(header: Header) -> Layout:
+    """Choose the columns. Raises `InputError` if one is absent or ambiguous."""
+    ratio = header.first(_RATIOS)
+    if not ratio:
+        raise header.lacks("q", "mass_ratio, eta, or m1 and m2")
+    chosen = not header.named.keys().isdisjoint(" ".join(_RATIOS).split())
+    rivals = header.each(n for n in ("mass_ratio", "q", "eta") if n not in ratio and not chosen)
+    in_source_frame = (" ".join(name + SOURCE for name in way.split()) for way in _TOTALS)
+    masses = filter(None, (header.first(_TOTALS), header.first(in_source_frame)))
+    totals = dict(zip(("", SOURCE), masses, strict=False))
+
+    spins = _spin(header, "1"), _spin(header, "2")
+    polar = [i for i, spin in zip("12", spins, strict=True) if lacks_direction(spin)]
+    azimuths = header.first([" ".join(f"phi{i}" for i in polar), "phi12"]) if polar else {}
+    frame: Group = {}
+    if sum(map(len, spins)) == 6 and (frame := header.first([_NORMAL])):
+        frame = {**frame, **header.first([_SEPARATION, _POSITIONS])}
+    hints = header.each(["chi_p"])
+    for body, spin in zip("12", spins, strict=True):
+        if len(spin) == 1:
+            hints |= header.first([f"tilt{body}", f"cos_tilt{body}"])
+    return Layout(header, ratio, rivals, totals, spins, azimuths, frame, hints)
+
+
+def lacks_direction(spin: Group) -> bool:
+    """Tell whether the columns of a spin give the size of its in-plane part, but no azimuth."""
+    return any("tilt" in name or "perp" in name for name in spin)
+
+
+def is_gatech(header: Header) -> bool:
+    """Tell whether this is the Georgia Tech table, which lists q or 1/q by its vintage."""
+    return {"gtid", "a1z"} <= set(header.keys)
+
+
+def _spin(header: Header, body: str) -> Group:
+    spin = header.first(way.replace("#", body) for way in _SPINS)
+    chi = f"chi{body}"
+    if not spin:
+        raise header.lacks(chi, f"spin_{body}z, or a_{body} and tilt_{body}")
+    if list(spin) == [chi] and chi not in header.named:
+        _refuse_magnitude(header, body, spin[chi])
+    if _named_as_size(header, chi, spin.get(chi)) and _MASSES_OF_BILBY & set(header.columns):
+        raise InputError(
+            f"{header.name} has the magnitude a_{body}, but no tilt_{body}. If it is the "
+            f"signed, aligned spin, pass --column {chi}=a_{body}."
+        )
+    return spin
+
+
+def _named_as_size(header: Header, chi: str, position: int | None) -> bool:
+    """Tell whether the column taken as an aligned spin has bilby's name for a magnitude."""
+    unasked = position is not None and chi not in header.named
+    return unasked and header.columns[position or 0] == f"a_{chi[-1]}"
+
+
+def _refuse_magnitude(header: Header, body: str, position: int) -> None:
+    """Refuse to take a column as an aligned spin, if an angle suggests that it is none."""
+    if header.keys[position].endswith("z"):
+        return
+    tilts = list(header.first([f"tilt{body}", f"cos_tilt{body}"]).values())
+    angles = [
+        index
+        for index, key in enumerate(header.keys)
+        if _ANGLE.search(key) and re.findall(r"\d+", key)[:1] == [body]
+    ]
+    for angle in (tilts + angles)[:1]:
+        spin = header.columns[position]
+        tilt = f" with --column tilt{body}=NAME (radians) or --column cos_tilt{body}=NAME"
+        raise InputError(
+            f"{header.name}: beside the angle {quoted(header.columns[angle])}, {quoted(spin)} may "
+            f"be a magnitude. If so, pass --column a{body}={spin}{'' if tilts else tilt}. "
+            f"If it is the aligned component, pass --column chi{body}={spin}."
+        )
