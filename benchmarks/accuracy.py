@@ -47,7 +47,7 @@ class Guess(NamedTuple):
     half_widths: np.ndarray | float = np.nan
 
 
-Contender = Callable[[nrfitcli.Catalog, Quantity, Fold], Guess]
+Fit = Callable[[nrfitcli.Catalog, Quantity, Fold], Guess]
 
 
 def uib2016(catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold) -> Guess:
@@ -87,7 +87,7 @@ def _coordinates(binaries: Binaries) -> np.ndarray:
     return np.column_stack([np.log(q), chi_hat, (chi1 - chi2) / 2])
 
 
-def on_sxs_alone(contender: Contender) -> Contender:
+def on_sxs_alone(contender: Fit) -> Fit:
     def trained(catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold) -> Guess:
         train = fold.train & (runs_of(catalog).codes == "SXS")
         return contender(catalog, quantity, replace(fold, train=train))
@@ -95,7 +95,7 @@ def on_sxs_alone(contender: Contender) -> Contender:
     return trained
 
 
-CONTENDERS: dict[str, Contender] = {
+CONTENDERS: dict[str, Fit] = {
     "UIB2016, as published": uib2016,
     "gwModelRemS, as published": gw_model,
     "`--ansatz paper`": partial(refit, ansatz="paper"),
@@ -109,9 +109,7 @@ CONTENDERS: dict[str, Contender] = {
 }
 
 
-def errors(
-    contender: Contender, catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold
-) -> np.ndarray:
+def errors(contender: Fit, catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold) -> np.ndarray:
     """Return the absolute errors on a fold's SXS runs, above the half widths of the intervals."""
     fold = replace(fold, test=fold.test & (runs_of(catalog).codes == "SXS"))
     with warnings.catch_warnings(action="ignore"):

@@ -16,10 +16,9 @@ from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.fitting.ranking import Rule
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.registry import load_predictor
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.prediction import predict
-from nrfitcli.model.predictor import Predictor
 from nrfitcli.physics.binary import Binaries, InPlaneSpins
 
 if TYPE_CHECKING:
@@ -43,8 +42,8 @@ class Prediction(SimpleNamespace):
 class Model:
     """A model of the remnant. `nrfitcli.load_model` and `nrfitcli.fit` make one."""
 
-    def __init__(self, predictor: Predictor) -> None:
-        self._predictor = predictor
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
 
     def __repr__(self) -> str:
         return f"<nrfit model {self.name}{' (synthetic)' * self.synthetic}>"
@@ -52,12 +51,12 @@ class Model:
     @property
     def name(self) -> str:
         """The built-in name, or the file that the model came from."""
-        return self._predictor.name
+        return self._fit.name
 
     @property
     def synthetic(self) -> bool:
         """Whether the model was fitted to synthetic data."""
-        return self._predictor.synthetic
+        return self._fit.synthetic
 
     def predict(
         self,
@@ -88,7 +87,7 @@ class Model:
         shape, arrays = _as_arrays(given)
         q, chi1, chi2, *in_plane = arrays
         binaries = Binaries(q, chi1, chi2, InPlaneSpins(*in_plane) if precessing else None)
-        columns = predict(self._predictor, binaries, interval, confidence)
+        columns = predict(self._fit, binaries, interval, confidence)
         return Prediction(
             **{key: v.reshape(shape) if shape else float(v[0]) for key, v in columns.items()}
         )
@@ -97,9 +96,7 @@ class Model:
         """Write the model as a fit file, atomically."""
         from nrfitcli.model.file.document import write_fit
 
-        if not isinstance(self._predictor, Fit):
-            raise InputError(f"{self.name} is not a hierarchical fit, so it has no fit file.")
-        write_fit(self._predictor, path)
+        write_fit(self._fit, path)
 
 
 def load_model(name_or_path: str | os.PathLike[str] = uib2016.NAME) -> Model:
@@ -107,8 +104,7 @@ def load_model(name_or_path: str | os.PathLike[str] = uib2016.NAME) -> Model:
 
     Raises `InputError` if there is no such model, or if the file is damaged or unfinished.
     """
-    predictor = load_predictor(name_or_path)
-    return Model(predictor.require_complete() if isinstance(predictor, Fit) else predictor)
+    return Model(load_fit(name_or_path).require_complete())
 
 
 def _components(name: str, pair: Any) -> dict[str, Any]:

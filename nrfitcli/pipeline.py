@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from nrfitcli._types import Progress, no_progress
 from nrfitcli._version import __version__
 from nrfitcli.catalog.table import Catalog, origin_of, runs_of
 from nrfitcli.corrections.refine import refine
-from nrfitcli.errors import FitError, warn
+from nrfitcli.errors import FitError, InputError, warn
+from nrfitcli.fitting.statistics import rms
 from nrfitcli.hierarchy.contest import choose_model
 from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.limit import fit_limit
@@ -28,8 +30,10 @@ from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, STEPS, Step
+from nrfitcli.physics.binary import MASS_RATIO_TOLERANCE, has_equal_spins
 from nrfitcli.physics.quantity import Quantity
-from nrfitcli.physics.runs import Runs
+from nrfitcli.physics.runs import Measurements, Runs
+from nrfitcli.physics.symmetry import ODD
 
 # Each returns the step for its choice, then one for each other candidate on its shortlist.
 _STEPS: dict[str, Callable[[QuantityFit, Task], list[Step]]] = {
@@ -46,13 +50,15 @@ _BEFORE_3D = STEPS[: STEPS.index("3d")]
 def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions) -> Fit:
     """Return a fit of `catalog` that has no steps yet, but for those of ``--start-from``."""
     runs, origin = runs_of(catalog), origin_of(catalog)
-    start = load_fit(options.start_from) if options.start_from else None
+    start = load_fit(options.start_from).require_hierarchy() if options.start_from else None
     if start is not None:
         options = replace(options, start_from=os.path.basename(start.name))
         origin["synthetic"] |= start.synthetic
     fits = {}
     for quantity in quantities:
-        coverage = Coverage.of_runs(runs.measurements(quantity).binaries)
+        measured = runs.measurements(quantity)
+        _require_even(quantity, measured)
+        coverage = Coverage.of_runs(measured.binaries)
         if start is None:
             variant = replace(quantity, combine=options.combine or quantity.combine)
             fits[quantity.name] = QuantityFit(variant, options.spin_parameter or "s-hat", coverage)
@@ -98,6 +104,28 @@ def advance(
     result = _with_options(replace(fit, fits=fits), options)
     _warn_of_violations(result)
     return result
+
+
+def _require_even(quantity: Quantity, measured: Measurements) -> None:
+    """Refuse a quantity that is odd under exchange, and warn of one that looks so.
+
+    Every formula of the hierarchy is even. An odd quantity must vanish where the two bodies
+    are alike, so one that does and whose definition is silent may be odd.
+    """
+    way_out = "Fit its size, or its ratio to (m1 - m2)/(m1 + m2)"
+    if quantity.symmetry == ODD:
+        raise InputError(
+            f"The {quantity.label} is odd under exchange of the bodies, and the hierarchy's "
+            f"formulas are all even. {way_out}."
+        )
+    binaries, sizes = measured.binaries, abs(measured.values)
+    alike = has_equal_spins(binaries) & (binaries.q - 1 < MASS_RATIO_TOLERANCE)
+    if quantity.symmetry is None and alike.any() and np.median(sizes[alike]) < 0.02 * rms(sizes):
+        warn(
+            f"The {quantity.label} vanishes for equal masses and equal spins, so it may be odd "
+            "under exchange of the bodies. The fit is even, and would have the wrong sign for "
+            f'q < 1. {way_out}; or, if it is even, add exchange = "even" to its definition.'
+        )
 
 
 def _with_options(fit: Fit, options: Mapping[str, FitOptions]) -> Fit:

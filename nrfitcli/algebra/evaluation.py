@@ -8,19 +8,11 @@ from typing import Any
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.expression import Expr, walk
+from nrfitcli.algebra.expression import FUNCTIONS, Expr, walk
+from nrfitcli.algebra.program import CompiledLoop
 
 Inputs = Mapping[str, Array | float]
 """A value for every symbol. A value for a named node takes the place of its body."""
-
-UFUNCS: dict[str, np.ufunc] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "sqrt": np.sqrt,
-    "cbrt": np.cbrt,
-}
 
 
 def evaluate(root: Expr, inputs: Inputs) -> Array:
@@ -70,6 +62,9 @@ def _forward(order: Sequence[Expr], inputs: Inputs) -> dict[Expr, Any]:
     for node in order:
         if node.op == "const":
             values[node] = node.value
+        elif node.loop and node.name not in inputs:
+            inputs = {**inputs, **CompiledLoop(node.loop)(inputs)}
+            values[node] = inputs[node.name]
         elif node.op == "symbol" or node.name in inputs:
             values[node] = inputs[node.name]
         elif node.op == "named":
@@ -78,7 +73,7 @@ def _forward(order: Sequence[Expr], inputs: Inputs) -> dict[Expr, Any]:
             x, *coefficients = [values[arg] for arg in node.args]
             values[node] = _horner(x, coefficients)
         else:
-            values[node] = UFUNCS[node.op](*[values[arg] for arg in node.args])
+            values[node] = FUNCTIONS[node.op](*[values[arg] for arg in node.args])
     return values
 
 
@@ -103,6 +98,12 @@ def _partial(node: Expr, index: int, values: Mapping[Expr, Any]) -> Any:
             return 0.5 / values[node]
         case "cbrt":
             return 1 / (3 * values[node] ** 2)
+        case "abs":
+            return np.sign(args[0])
+        case "min" | "max":
+            return (values[node] == args[0]) != bool(index)
+        case "choose":
+            return index and (args[0] > 0) == (index == 1)
         case "poly" if index:
             return args[0] ** (index - 1)
         case "poly":

@@ -6,22 +6,32 @@ leaves the plain numerical formula, without its zero terms.
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 Operand: TypeAlias = "Expr | float"
 
-_FOLD: dict[str, Callable[..., float]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
+
+def _choose(test: Any, if_positive: Any, otherwise: Any, out: Any = None) -> Any:
+    result = np.where(test > 0, if_positive, otherwise)
+    return result if out is None else np.copyto(out, result)
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
     "div": np.divide,
     "sqrt": np.sqrt,
     "cbrt": np.cbrt,
+    "abs": np.absolute,
+    "min": lambda a, b, out=None: np.minimum(a, b, out=out),
+    "max": lambda a, b, out=None: np.maximum(a, b, out=out),
+    "choose": _choose,
 }
+"""What computes each operation. One more argument is the array that takes the result."""
 
 
 class Expr:
@@ -31,15 +41,14 @@ class Expr:
     `op`                      meaning
     ========================  ==================================================
     ``const``                 the number `value`
-    ``symbol``                the input or coefficient `name`
+    ``symbol``                the input or coefficient `name`, or that result of `loop`
     ``named``                 ``args[0]``, which is shown and exported as `name`
-    ``add sub mul div``       of ``args[0]`` and ``args[1]``
-    ``sqrt cbrt``             of ``args[0]``; the real cube root
+    one of `FUNCTIONS`        that function of `args`
     ``poly``                  Σ ``args[i + 1]`` · ``args[0]`` ** i
     ========================  ==================================================
     """
 
-    __slots__ = ("args", "name", "op", "value")
+    __slots__ = ("args", "loop", "name", "op", "value")
     __array_ufunc__ = None  # so that a numpy scalar on the left defers to our operators
 
     def __init__(
@@ -49,6 +58,13 @@ class Expr:
         self.args = args
         self.value = value
         self.name = name
+        self.loop: Loop | None = None
+
+    def copy(self, args: Iterable[Expr], name: str | None = None) -> Expr:
+        """Return this node with other arguments, and perhaps another name. Nothing is folded."""
+        node = Expr(self.op, tuple(args), value=self.value, name=name or self.name)
+        node.loop = self.loop
+        return node
 
     def equals(self, number: float) -> bool:
         """Tell whether this node is the constant `number`."""
@@ -78,10 +94,43 @@ class Expr:
     def __rtruediv__(self, other: float) -> Expr:
         return _apply("div", other, self)
 
+    def __neg__(self) -> Expr:
+        return -1 * self
+
+    def __abs__(self) -> Expr:
+        return _apply("abs", self)
+
     def __pow__(self, power: int) -> Expr:
         if power < 0:
             return 1 / self**-power
         return polynomial(self, [0.0] * power + [1.0])
+
+
+class Loop:
+    """Variables that go from `start` through `count` applications of `step`.
+
+    `step` gives the next value of each variable, in terms of the inputs and of the variables'
+    symbols. `count` is a whole number from 1, and may differ from row to row. `substitute`
+    does not reach inside a loop.
+    """
+
+    def __init__(self, start: Mapping[str, Expr], step: Mapping[str, Expr], count: Operand) -> None:
+        self.start, self.step, self.count = start, step, as_expr(count)
+
+    def result(self, name: str) -> Expr:
+        """Return the last value of a variable."""
+        node = symbol(name)
+        node.loop = self
+        return node
+
+    def varying(self, nodes: Iterable[Expr]) -> set[Expr]:
+        """Return those of `nodes`, as `walk` lists them, that change from step to step."""
+        found: set[Expr] = set()
+        for node in nodes:
+            is_variable = node.op == "symbol" and node.name in self.start
+            if is_variable or not found.isdisjoint(node.args):
+                found.add(node)
+        return found
 
 
 def as_expr(value: Operand) -> Expr:
@@ -108,6 +157,21 @@ def sqrt(operand: Operand) -> Expr:
 def cbrt(operand: Operand) -> Expr:
     """Return the real cube root."""
     return _apply("cbrt", operand)
+
+
+def minimum(first: Operand, second: Operand) -> Expr:
+    """Return the smaller."""
+    return _apply("min", first, second)
+
+
+def maximum(first: Operand, second: Operand) -> Expr:
+    """Return the larger."""
+    return _apply("max", first, second)
+
+
+def choose(test: Operand, if_positive: Operand, otherwise: Operand) -> Expr:
+    """Return one of two values, by the sign of `test`. Both are computed."""
+    return _apply("choose", test, if_positive, otherwise)
 
 
 def total(terms: Iterable[Operand]) -> Expr:
@@ -151,7 +215,7 @@ def substitute(root: Expr, values: Mapping[str, Operand]) -> Expr:
     def replace(node: Expr, args: Sequence[Expr]) -> Expr:
         return as_expr(values[node.name]) if node.name in values else _rebuild(node, args)
 
-    return _rewrite([root], replace, stop=values)[0]
+    return rewrite([root], replace, stop=values)[0]
 
 
 def lower(roots: Sequence[Expr]) -> list[Expr]:
@@ -160,12 +224,13 @@ def lower(roots: Sequence[Expr]) -> list[Expr]:
     def expand(node: Expr, args: Sequence[Expr]) -> Expr:
         return _horner(args[0], args[1:]) if node.op == "poly" else _rebuild(node, args)
 
-    return _rewrite(roots, expand)
+    return rewrite(roots, expand)
 
 
-def _rewrite(
+def rewrite(
     roots: Sequence[Expr], rule: Callable[[Expr, Sequence[Expr]], Expr], stop: Container[str] = ()
 ) -> list[Expr]:
+    """Replace each node by `rule` of it and of its arguments' replacements."""
     done: dict[Expr, Expr] = {}
     for node in walk(roots, stop):
         done[node] = rule(node, [done.get(arg, arg) for arg in node.args])
@@ -192,8 +257,8 @@ def _horner(x: Expr, coefficients: Sequence[Expr]) -> Expr:
 def _apply(op: str, *operands: Operand) -> Expr:
     args = tuple([as_expr(operand) for operand in operands])
     left, right = args[0], args[-1]
-    if left.op == right.op == "const":
-        return as_expr(_FOLD[op](*[arg.value for arg in args]))
+    if left.op == right.op == args[len(args) // 2].op == "const":
+        return as_expr(FUNCTIONS[op](*[arg.value for arg in args]))
     if (op in ("add", "sub") and right.equals(0)) or (op in ("mul", "div") and right.equals(1)):
         return left
     if (op == "add" and left.equals(0)) or (op == "mul" and (left.equals(1) or right.equals(0))):

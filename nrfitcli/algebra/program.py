@@ -6,15 +6,17 @@ through the input in blocks, in a few reused registers that stay in the processo
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.evaluation import UFUNCS
-from nrfitcli.algebra.expression import Expr, lower, walk
+from nrfitcli.algebra.expression import FUNCTIONS, Expr, Loop, lower, rewrite, symbol, walk
 
 BLOCK = 8192
+_LOOP_BLOCK = 2048
+"""Smaller, since a loop keeps many more values alive."""
 _CACHE_LINE = 64
 
 _Value = tuple[object, ...]
@@ -22,20 +24,109 @@ _Value = tuple[object, ...]
 
 
 class Program:
-    """The straight-line code that computes several expressions together."""
+    """The code that computes several expressions together, with any loops that they rest on."""
 
     def __init__(self, outputs: Sequence[Expr]) -> None:
+        self._code = _Code(outputs)
+        self._loops = [CompiledLoop(loop) for loop in self._code.loops]
+
+    def __call__(self, inputs: Mapping[str, Array]) -> list[Array]:
+        """Return each output for one-dimensional `inputs` of one length."""
+        for loop in self._loops:
+            if loop.names[0] not in inputs:
+                inputs = {**inputs, **loop(inputs)}
+        size = len(next(iter(inputs.values())))
+        outputs = [np.empty(size) for _ in self._code.results]
+        for block, registers in self._code.blocks(size, BLOCK):
+            for name, register in registers.inputs.items():
+                register[:] = inputs[name][block]
+            registers.run()
+            for output, result in zip(outputs, registers.results, strict=True):
+                output[block] = result
+        return outputs
+
+
+class CompiledLoop:
+    """The code of a `Loop`. What does not change from step to step is computed once."""
+
+    def __init__(self, loop: Loop) -> None:
+        self.names = list(loop.start)
+        steps = lower([loop.step[name] for name in self.names])
+        varying, fixed = loop.varying(walk(steps)), dict[Expr, Expr]()
+
+        def hoist(node: Expr, args: Sequence[Expr]) -> Expr:
+            if node not in varying:
+                return node
+            return node.copy(
+                new
+                if old in varying or old.op == "const"
+                else fixed.setdefault(old, symbol(f"fixed {len(fixed)}"))
+                for old, new in zip(node.args, args, strict=True)
+            )
+
+        self._step = _Code(rewrite(steps, hoist), keep_inputs=True)
+        self._loaded = [*self.names, *(name.name for name in fixed.values())]
+        self._before = Program([loop.count, *loop.start.values(), *fixed])
+
+    def __call__(self, inputs: Mapping[str, Array | float]) -> dict[str, Array]:
+        """Return the last value of each variable, for `inputs` that broadcast together."""
+        arrays = np.broadcast_arrays(*inputs.values())
+        flat = {name: array.ravel() for name, array in zip(inputs, arrays, strict=True)}
+        counts, *loaded = self._before(flat)
+        counts = np.fmax(counts, 1)  # a row of NaN takes one step
+        # In this order the rows of a block end at much the same step.
+        order, last = np.argsort(counts, kind="stable"), np.empty((len(self.names), len(counts)))
+        for block, registers in self._step.blocks(len(counts), _LOOP_BLOCK):
+            rows = order[block]
+            for name, values in zip(self._loaded, loaded, strict=True):
+                if name in registers.inputs:
+                    registers.inputs[name][:] = values[rows]
+            last[:, rows] = self._iterate(registers, counts[rows])
+        return dict(zip(self.names, last.reshape(len(last), *arrays[0].shape), strict=True))
+
+    @np.errstate(all="ignore")  # a row that has ended is carried along, and may overflow
+    def _iterate(self, registers: _Registers, counts: Array) -> Array:
+        last = np.empty((len(self.names), len(counts)))
+        pairs = zip(self.names, registers.results, strict=True)
+        carried = [(registers.inputs[name], new) for name, new in pairs if name in registers.inputs]
+        start = 0
+        for end in np.searchsorted(counts, np.arange(1, counts[-1] + 1), side="right").tolist():
+            registers.run()
+            if end > start:
+                last[:, start:end] = [result[start:end] for result in registers.results]
+            for variable, result in carried:
+                variable[:] = result
+            start = end
+        return last
+
+
+class _Registers(NamedTuple):
+    """Straight-line code, tied to arrays of one width."""
+
+    inputs: Mapping[str, Array]
+    code: Sequence[tuple[Callable[..., Any], tuple[Array, ...]]]
+    results: Sequence[Array]
+
+    def run(self) -> None:
+        for function, operands in self.code:
+            function(*operands)
+
+
+class _Code:
+    """Straight-line code on numbered registers, each reused once its value is not needed."""
+
+    def __init__(self, outputs: Sequence[Expr], *, keep_inputs: bool = False) -> None:
         nodes, arguments, results = _number_values(lower(outputs))
+        symbols = {index: node for index, node in enumerate(nodes) if node.op == "symbol"}
         last_use = {arg: index for index, args in enumerate(arguments) for arg in args}
-        last_use.update(dict.fromkeys(results, len(nodes)))
+        last_use.update(dict.fromkeys([*results, *(symbols if keep_inputs else ())], len(nodes)))
 
         # A slot is a register number, or a constant as a 0-d array: numpy's cheapest scalar.
         slots: list[int | Array] = []
-        self._inputs = {
-            node.name: number for number, node in enumerate(n for n in nodes if n.op == "symbol")
-        }
+        self.loops = list(dict.fromkeys(node.loop for node in symbols.values() if node.loop))
+        self._inputs = {node.name: number for number, node in enumerate(symbols.values())}
         self._registers = len(self._inputs)
-        self._code: list[tuple[np.ufunc, list[int | Array]]] = []
+        self._code: list[tuple[Callable[..., Any], list[int | Array]]] = []
         free: list[int] = []
         for index, (node, args) in enumerate(zip(nodes, arguments, strict=True)):
             if not args:
@@ -47,36 +138,26 @@ class Program:
                 free.append(self._registers)
                 self._registers += 1
             slots.append(free.pop())
-            self._code.append((UFUNCS[node.op], [slots[arg] for arg in (*args, index)]))
-        self._results = [slots[result] for result in results]
+            self._code.append((FUNCTIONS[node.op], [slots[arg] for arg in (*args, index)]))
+        self.results = [slots[result] for result in results]
 
-    def __call__(self, inputs: Mapping[str, Array]) -> list[Array]:
-        """Return each output for one-dimensional `inputs` of one length."""
-        size = len(next(iter(inputs.values())))
-        outputs = [np.empty(size) for _ in self._results]
-        whole = size - size % BLOCK
-        self._run(inputs, outputs, range(0, whole, BLOCK))
-        self._run(inputs, outputs, range(whole, size, size - whole or 1))
-        return outputs
+    def blocks(self, size: int, width: int) -> Iterator[tuple[slice, _Registers]]:
+        """Divide `size` rows into blocks, and yield each with registers that are as wide."""
+        whole = size - size % width
+        for starts in (range(0, whole, width), range(whole, size, size - whole or 1)):
+            if starts:
+                registers = self._bind(_aligned_rows(self._registers, starts.step))
+                yield from ((slice(start, start + starts.step), registers) for start in starts)
 
-    def _run(self, inputs: Mapping[str, Array], outputs: list[Array], starts: range) -> None:
-        if not starts:
-            return
-        registers = _aligned_rows(self._registers, starts.step)
+    def _bind(self, rows: Sequence[Array]) -> _Registers:
+        def bind(slots: Sequence[int | Array]) -> tuple[Array, ...]:
+            return tuple([rows[slot] if isinstance(slot, int) else slot for slot in slots])
 
-        def bind(slots: Sequence[int | Array]) -> list[Array]:
-            return [registers[slot] if isinstance(slot, int) else slot for slot in slots]
-
-        code = [(ufunc, tuple(bind(slots))) for ufunc, slots in self._code]
-        results = bind(self._results)
-        for start in starts:
-            block = slice(start, start + starts.step)
-            for name, register in self._inputs.items():
-                registers[register][:] = inputs[name][block]
-            for ufunc, operands in code:
-                ufunc(*operands)
-            for output, result in zip(outputs, results, strict=True):
-                output[block] = result
+        return _Registers(
+            {name: rows[number] for name, number in self._inputs.items()},
+            [(function, bind(slots)) for function, slots in self._code],
+            bind(self.results),
+        )
 
 
 def _number_values(roots: Sequence[Expr]) -> tuple[list[Expr], list[list[int]], list[int]]:

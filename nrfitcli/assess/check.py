@@ -3,32 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from nrfitcli.model import conditions
 from nrfitcli.model.conditions import Finding, worst
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.predictor import Predictor
+from nrfitcli.physics.binary import InPlaneSpins
 
 _SYMMETRY_TOLERANCE = 1e-10
 
 
-def check(model: Predictor) -> list[Finding]:
+def check(model: Fit) -> list[Finding]:
     """Return the worst point of every condition that applies to `model`."""
     found = list(conditions.findings(model.quantities, model.values))
-    if isinstance(model, Fit):
-        found += [conditions.poles(fit) for fit in model.fits.values()]
+    found += [conditions.poles(fit) for fit in model.fits.values() if fit.steps]
     with np.errstate(all="ignore"):
         found += _exchange_symmetry(model)
     order = [*(quantity.name for quantity in model.quantities), ""]
     return sorted(found, key=lambda finding: order.index(finding.quantity))
 
 
-def _exchange_symmetry(model: Predictor) -> Iterator[Finding]:
+def _exchange_symmetry(model: Fit) -> Iterator[Finding]:
     grid = conditions.domain()
-    exchanged = model.values(grid.exchanged())
-    for name, values in model.values(grid).items():
-        change = exchanged[name] - values
-        margins = _SYMMETRY_TOLERANCE * np.maximum(abs(values), 1.0) - abs(change)
-        yield worst("exchange symmetry", name, "change", grid, change, margins)
+    room1, room2 = np.sqrt(1 - grid.chi1**2), np.sqrt(1 - grid.chi2**2)
+    tilted = replace(grid, in_plane=InPlaneSpins(0.6 * room1, 0.8 * room1, -room2, 0 * room2))
+    for condition, binaries in (("exchange symmetry", grid), ("exchange, tilted spins", tilted)):
+        values, exchanged = model.values(binaries), model.values(binaries.exchanged())
+        for name in model.fits:
+            change = exchanged[name] - values[name]
+            margins = _SYMMETRY_TOLERANCE * np.maximum(abs(values[name]), 1.0) - abs(change)
+            yield worst(condition, name, "change", binaries, change, margins)

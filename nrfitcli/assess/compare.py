@@ -21,14 +21,11 @@ from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.task import Task
-from nrfitcli.model.builtin.published import Formula, PublishedFit
-from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
+from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
 from nrfitcli.model.fit import Fit, select_quantities
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Measurements, Runs
-
-Contender = Fit | PublishedFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +74,17 @@ class Comparison:
 
 def line_up(
     names: Sequence[str] = (), quantities: Sequence[str] = ()
-) -> tuple[list[Contender], list[Quantity]]:
+) -> tuple[list[Fit], list[Quantity]]:
     """Return the models and quantities that ``--model`` and ``--quantity`` ask for.
 
     Fit files are joined by every built-in model, unless one of those is named too.
     """
     built_in = {name: name.lower() for name in names if name.lower() in BUILT_IN}
-    named = [_load(name) for name in dict.fromkeys(built_in.get(name, name) for name in names)]
-    models = named if built_in else [*named, *map(_load, BUILT_IN)]
+    named = [
+        load_fit(name).require_complete()
+        for name in dict.fromkeys(built_in.get(name, name) for name in names)
+    ]
+    models = named if built_in else [*named, *map(load_fit, BUILT_IN)]
     offered: dict[str, Quantity] = {}
     for model in named or models:
         for quantity in model.quantities:
@@ -103,7 +103,7 @@ def line_up(
 
 
 def compare(
-    models: Sequence[Contender],
+    models: Sequence[Fit],
     quantity: Quantity,
     runs: Runs,
     sources: Sources,
@@ -117,7 +117,7 @@ def compare(
     measured = runs.measurements(quantity)
     synthetic_runs = any(source.get("synthetic") for source in sources)
 
-    def rows(model: Contender) -> Iterator[Score]:
+    def rows(model: Fit) -> Iterator[Score]:
         seen = overlap(model, quantity.name, measured, sources)
         values = model.narrowed([quantity.name]).values(measured.binaries)[quantity.name]
         score = _score(model, quantity, measured, values, seen)
@@ -133,14 +133,8 @@ def compare(
     return Comparison(quantity, measured, tuple(scores))
 
 
-def _load(name: str) -> Contender:
-    model = load_predictor(name)
-    assert isinstance(model, Contender)
-    return model.require_complete() if isinstance(model, Fit) else model
-
-
 def _score(
-    model: Contender, quantity: Quantity, measured: Measurements, values: Array, seen: Overlap
+    model: Fit, quantity: Quantity, measured: Measurements, values: Array, seen: Overlap
 ) -> Score:
     for name in measured.ids[~np.isfinite(values)][:1]:
         raise FitError(f"{model.name} gives no finite {quantity.label} for run {name}.")
@@ -154,20 +148,18 @@ def _score(
     )
 
 
-def _refit(
-    model: Contender, quantity: Quantity, measured: Measurements
-) -> QuantityFit | Formula | None:
+def _refit(model: Fit, quantity: Quantity, measured: Measurements) -> QuantityFit | None:
     """Return the model's formula with every calibrated coefficient fitted to `measured`."""
     part = model.fits[quantity.name]
     about = f"The refit of {model.name} for {quantity.label}"
-    refitted: QuantityFit | Formula
     try:
-        if isinstance(part, QuantityFit) and "refine" not in part.steps:
+        if part.steps and not part.layer:
             step = refit_jointly(part, Task(part.quantity, measured, FitOptions()))[0]
             refitted, status = part.with_step("joint", step), step.candidates[0].status
-        elif isinstance(part, Formula) and isinstance(model, PublishedFit) and model.refittable:
+        elif part.published and part.published.refittable:
             candidate = _solve(part, measured)
-            refitted, status = replace(part, coefficients=candidate.coefficients), candidate.status
+            formula = part.published._replace(coefficients=candidate.coefficients)
+            refitted, status = replace(part, published=formula), candidate.status
         else:
             return None
     except FitError:
@@ -181,7 +173,7 @@ def _refit(
     return refitted
 
 
-def _solve(part: Formula, measured: Measurements) -> Candidate:
+def _solve(part: QuantityFit, measured: Measurements) -> Candidate:
     candidate = refit_formula(
         "refit",
         part.formula,

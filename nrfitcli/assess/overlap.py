@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from nrfitcli.catalog.cuts import Binary, same_binary
 from nrfitcli.catalog.sources import listed_sources
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.published import PublishedFit
 from nrfitcli.model.fit import Fit
 from nrfitcli.physics.runs import Measurements
 
@@ -40,12 +39,10 @@ class Overlap(NamedTuple):
     """`BY_RUNS` is exact. `BY_SOURCES` and `BY_IDS` are estimates."""
 
 
-def overlap(
-    model: Fit | PublishedFit, quantity: str, measured: Measurements, sources: Sources
-) -> Overlap:
+def overlap(model: Fit, quantity: str, measured: Measurements, sources: Sources) -> Overlap:
     """Count the runs of `measured`, which came from `sources`, that calibrated `model`."""
-    if isinstance(model, PublishedFit):
-        return _by_ids(model.drew_on, measured)
+    if not model.hierarchical:
+        return _by_ids(model.provenance["drew_on"], measured)
     if model.runs is not None:
         return _by_runs(model.runs.measurements(model.fits[quantity].quantity), measured)
     if model.provenance.get("citation") != uib2016.CITATION:

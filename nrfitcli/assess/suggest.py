@@ -176,7 +176,7 @@ def _require_covariance(fit: Fit) -> None:
                 f"{fit.name} has no covariance, so it does not say where it is uncertain. "
                 "Give nrfit2026, or a fit whose own runs determined some coefficient."
             )
-        if not all(known) and "refine" not in part.steps:
+        if not all(known) and not part.layer:
             notice("The steps taken from a published fit have no covariance, and count as exact.")
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from nrfitcli.catalog.reading import SYNTHETIC, Reading, Simulation
 from nrfitcli.catalog.weights import paper_weight
-from nrfitcli.model.builtin.registry import load_predictor
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.physics.binary import Binaries
 
 FORMAT = "demo"
@@ -27,7 +27,7 @@ def make_demo(recipe_text: str) -> Reading:
     # Python promises that random() gives the same numbers in every version; numpy does not.
     generator = random.Random(recipe["seed"])
     binaries = list(_binaries(recipe, generator))
-    exact = load_predictor(recipe["model"]).values(Binaries.broadcast(*np.array(binaries).T))
+    exact = load_fit(recipe["model"]).values(Binaries.broadcast(*np.array(binaries).T))
     records = []
     for index, (q, chi1, chi2) in enumerate(binaries):
         values = {}

@@ -25,11 +25,11 @@ def command(model: str, quantities: tuple[str, ...], form: str, output: str) -> 
       nrfit check fit.json
     """
     from nrfitcli.assess.check import check
-    from nrfitcli.model.builtin.registry import load_predictor
+    from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.present.check import findings_json, show_findings
     from nrfitcli.present.console import show
 
-    predictor = load_predictor(model).narrowed(quantities)
+    predictor = load_fit(model).narrowed(quantities)
     findings = check(predictor)
     if form == "json":
         write_json(output, findings_json(predictor, findings))

@@ -110,7 +110,7 @@ def command(**flags: Any) -> None:
 
 
 def _evaluate_one(flags: Mapping[str, Any]) -> None:
-    from nrfitcli.model.builtin.registry import load_predictor
+    from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.samples.single import Binary, evaluate_one
 
     binary = Binary(_masses(flags), flags["chi1"], flags["chi2"])
@@ -118,7 +118,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
     form = flags["form"] or _form_by_suffix(output) or "table"
     if form == "parquet" or output.lower().endswith(".gz"):
         raise click.UsageError(f"One binary is written as a table, JSON or CSV, not as {output}.")
-    predictor = load_predictor(flags["model"]).narrowed(flags["quantities"])
+    predictor = load_fit(flags["model"]).narrowed(flags["quantities"])
     record = evaluate_one(predictor, binary, interval, confidence)
     if form == "json":
         write_json(output, record)
@@ -134,7 +134,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
 
 def _evaluate_file(flags: Mapping[str, Any]) -> None:
     from nrfitcli.cli.evaluate_input import Destination, evaluate_file
-    from nrfitcli.model.builtin.registry import load_predictor
+    from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.samples.stream import Request
 
     if flags["input"] == flags["model"] == STANDARD_STREAM:
@@ -144,7 +144,7 @@ def _evaluate_file(flags: Mapping[str, Any]) -> None:
     if summary_form and rows != STANDARD_STREAM:  # --format is for what standard output gets
         form, summary_form = None, form or summary_form
     form = form or _form_by_suffix(flags["output"]) or "csv"
-    predictor = load_predictor(flags["model"]).narrowed(flags["quantities"])
+    predictor = load_fit(flags["model"]).narrowed(flags["quantities"])
     request = Request(predictor, flags["interval"], flags["confidence"], flags["blank_invalid"])
     destination = Destination(rows, form, summary_form, flags["prefix"])
     evaluate_file(flags["input"], flags["label"], flags["columns"], request, destination)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from nrfitcli._types import Progress, no_progress
 from nrfitcli.errors import notice
 from nrfitcli.files.output import STANDARD_STREAM, records_csv, write_json, write_text
-from nrfitcli.model.predictor import about
+from nrfitcli.model.fit import about
 from nrfitcli.samples.batches import SampleTable
 from nrfitcli.samples.formats import open_samples
 from nrfitcli.samples.single import Cell

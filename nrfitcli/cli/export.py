@@ -31,10 +31,10 @@ def command(model: str, language: str, quantities: tuple[str, ...], output: str)
     Example:
       nrfit export fit.json --to c -o remnant.c
     """
-    from nrfitcli.model.builtin.registry import load_predictor
+    from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.present.export.languages import export
 
-    predictor = load_predictor(model).narrowed(quantities)
+    predictor = load_fit(model).narrowed(quantities)
     export(predictor, language, output)
     if output != STANDARD_STREAM:
         notice(f"Wrote the model {predictor.name} to {output}.")

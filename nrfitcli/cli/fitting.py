@@ -180,7 +180,7 @@ def run_step(
     from nrfitcli.pipeline import advance, new_steps
     from nrfitcli.present.console import progress_bar
 
-    before = load_fit(source)
+    before = load_fit(source).require_hierarchy()
     with progress_bar() as progress:
         after = advance(before, target, progress, only=quantities, changes=changes)
     shown = {}

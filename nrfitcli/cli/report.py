@@ -46,7 +46,7 @@ def command(
 
     if figure_format and figures is None:
         raise InputError("--figure-format is for the files of --figures: give --figures DIR too.")
-    fit = load_fit(source).narrowed(quantities)
+    fit = load_fit(source).require_hierarchy().narrowed(quantities)
     fit.require_runs()
 
     from nrfitcli.present.report.write import write_report

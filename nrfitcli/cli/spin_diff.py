@@ -36,7 +36,7 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
 
     if output == STANDARD_STREAM and form == "json":
         raise InputError("-o - and --format json both need standard output. Give -o a file.")
-    fit = load_fit(source)
+    fit = load_fit(source).require_hierarchy()
     wanted = fit.narrowed(quantities).fits
     if behind := [name for name, part in wanted.items() if "2d" not in part.steps]:
         with progress_bar() as progress:

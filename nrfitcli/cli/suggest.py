@@ -59,7 +59,7 @@ def command(
     from nrfitcli.present.suggest import batch_csv, batch_json, show_batch
 
     region = Region(min_q, max_q, 0.0 - abs(max_spin) if min_spin is None else min_spin, max_spin)
-    fit = load_fit(source).narrowed(quantities)
+    fit = load_fit(source).require_hierarchy().narrowed(quantities)
     batch = suggest(fit, region, n_runs)
     if form == "json":
         write_json(output, batch_json(fit, batch))

@@ -80,7 +80,7 @@ def command(
         raise InputError("validate reads --start-from twice, so give it a file or a name, not -.")
     start = begin_fit(catalog, quantities, options)
     if options["start_from"]:
-        warn_of_seen_runs(start, load_fit(options["start_from"]))
+        warn_of_seen_runs(start, load_fit(options["start_from"]).require_hierarchy())
     runs = start.require_runs()
     folds = [held_out(runs, ",".join(regions))] if regions else k_folds(runs, n_folds, seed)
     with progress_bar() as progress:

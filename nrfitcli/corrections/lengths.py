@@ -1,50 +1,54 @@
-"""Corrections of every length, to one form of the hierarchy's formula."""
+"""A layer of every length: all its terms fitted at once under a prior, then dropped one by one."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import compress, islice
 
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.corrections.noise import NoiseModel
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.fitting.ranking import Candidate
 from nrfitcli.fitting.shrinkage import LogVariance, eliminate, regress
-from nrfitcli.formula.refinement import POWERS, correction_label, term_values
-from nrfitcli.hierarchy.task import Rows
-from nrfitcli.model import conditions
-from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM
-from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.step import Step
+from nrfitcli.formula.basis import Basis, Length
+from nrfitcli.model.step import DEGREES_OF_FREEDOM
 
 _ROUNDING = 1e-12
+_PRIOR_SPREAD = 2.5
 _LEFT_OUT_MODES = 40
 _MODE_DIGITS = 6
 
 
-def _prior_widths() -> LogVariance:
-    """Let a coefficient's variance go as (1 + n)^a e^(−bn) in each of its three orders n."""
-    orders = np.array(list(POWERS.values()), dtype=float)
-    features = np.column_stack([np.ones(len(orders)), orders, np.log1p(orders)])
-    guess = np.array([2.0, -1.5, -1.5, -1.5, 0.0, 0.0, 0.0])
-    return LogVariance(features, guess, np.full(len(guess), 2.5))
+@dataclass(frozen=True, eq=False)
+class LayerProblem:
+    """What a layer is fitted to."""
+
+    label: str
+    basis: Basis
+    design: Array
+    """The value of each term at each run."""
+    y: Array
+    noise: NoiseModel
+    domain: Array
+    """The value of each term at points all over the domain, where the errors must hold too."""
 
 
-class Path:
-    """All the terms fitted at once under a prior, and then dropped one by one."""
+class Lengths:
+    """The layers of every length on one base, whose values at the runs are `base`."""
 
-    def __init__(
-        self, base: QuantityFit, rows: Rows, design: Array, noise: NoiseModel, *, exact_limit: bool
-    ) -> None:
-        self._base, self._rows, self._design, self._exact_limit = base, rows, design, exact_limit
-        bare = base.with_step("refine", Step(correction_label(0, exact_limit), "", {}))
-        self._bare = evaluate(bare.fitted, {**rows.inputs, **base.coefficients})
-        misfit = rows.y - self._bare
-        self.unit = float(max(np.median(abs(misfit)), _ROUNDING * abs(rows.y).max())) or 1.0
+    def __init__(self, problem: LayerProblem, base: Array, *, exact_limit: bool) -> None:
+        self._problem, self._base, self._exact_limit = problem, base, exact_limit
+        misfit, basis = problem.y - base, problem.basis
+        self.unit = float(max(np.median(abs(misfit)), _ROUNDING * abs(problem.y).max())) or 1.0
+        spread = np.full(len(basis.prior_guess), _PRIOR_SPREAD)
         self.posterior = regress(
-            design, misfit / self.unit, _prior_widths(), noise.log_variance, DEGREES_OF_FREEDOM
+            problem.design,
+            misfit / self.unit,
+            LogVariance(basis.prior_features, basis.prior_guess, spread),
+            problem.noise.log_variance,
+            DEGREES_OF_FREEDOM,
         )
         self._mean, self._root = self.unit * self.posterior.mean, self.unit * self.posterior.root
         self._lengths = [(r.kept, r.mean) for r in eliminate(self._mean, self._root)][::-1]
@@ -55,37 +59,35 @@ class Path:
         return self.posterior.weights / self.unit**2
 
     def fitted(self, n_terms: int) -> Array:
-        """Return the corrected y of each run."""
-        return self._bare + self._design @ self._lengths[n_terms][1]
+        """Return the base plus the layer, at each run."""
+        return self._base + self._problem.design @ self._lengths[n_terms][1]
 
     def candidates(self, weights: Array) -> list[Candidate]:
         """Score each length with `weights`."""
         return [
-            score(correction_label(n, self._exact_limit), n, self._rows.y, self.fitted(n), weights)
+            score(Length(n, self._exact_limit), n, self._problem.y, self.fitted(n), weights)
             for n in range(len(self._lengths))
         ]
 
-    def model(self, n_terms: int) -> QuantityFit:
-        """Return the base with a bare refine step: enough to evaluate."""
+    def coefficients(self, n_terms: int) -> dict[str, float]:
+        """Return the terms that are kept at one length."""
         kept, mean = self._lengths[n_terms]
-        coefficients = dict(compress(zip(POWERS, mean.tolist(), strict=True), kept))
-        label = correction_label(n_terms, self._exact_limit)
-        return self._base.with_step("refine", Step(label, "", coefficients))
+        return dict(compress(zip(self._problem.basis.terms, mean.tolist(), strict=True), kept))
 
     def uncertainty(self, n_terms: int) -> tuple[Array, Array]:
         """Return the covariance of the kept terms, and the modes of the error of the rest.
 
         Together they are the mean square distance of the full posterior from the short formula.
         """
-        short = next(islice(eliminate(self._mean, self._root), len(POWERS) - n_terms, None))
+        short = next(islice(eliminate(self._mean, self._root), len(self._mean) - n_terms, None))
         left_out = np.column_stack([self._root - short.root, self._mean - short.mean])
         root = short.root[short.kept]
         return root @ root.T, self._leading_modes(left_out, short.root)
 
     def _leading_modes(self, left_out: Array, kept: Array) -> Array:
         """Keep the modes that make up most of the error, relative to its size at each point."""
-        grid = term_values(self._base.quantity, conditions.domain()[::23])
-        terms = np.vstack([grid, self._design[:: 1 + len(self._design) // len(grid)]])
+        design, domain = self._problem.design, self._problem.domain
+        terms = np.vstack([domain, design[:: 1 + len(design) // len(domain)]])
         errors = terms @ left_out
         size = np.hypot(np.linalg.norm(errors, axis=1), np.linalg.norm(terms @ kept, axis=1))
         relative = errors / size[:, None]

@@ -1,6 +1,6 @@
-"""The noise of the runs, as the refine step models it.
+"""The noise of the runs, as the fit of a layer models it.
 
-ln σ² is a level for each code, plus a growth with mass ratio and spin that the codes share.
+ln σ² is a level for each code, plus a growth with the basis's features that the codes share.
 The catalog's weights count only as far as they tell apart runs that these do not.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from nrfitcli._types import Array, Mask
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior
-from nrfitcli.model.correction_record import GROWTH, CodeNoise, growth_features
+from nrfitcli.model.step import CodeNoise
 from nrfitcli.physics.runs import Measurements, codes_by_size
 
 MAX_CODES = 20
@@ -18,24 +18,22 @@ OTHER_CODES = "(others)"
 
 
 class NoiseModel:
-    """The parameters are a common level, each code's offset, `GROWTH`, and the weights' power."""
+    """The parameters are a common level, each code's offset, the growth, and the weights' power."""
 
-    def __init__(self, measured: Measurements) -> None:
+    def __init__(self, measured: Measurements, features: Array) -> None:
         self.members = _members(measured)
-        known = np.column_stack(
-            [np.ones(len(measured)), *self.members.values(), growth_features(measured.binaries)]
-        )
+        known = np.column_stack([np.ones(len(measured)), *self.members.values(), features])
         stated = -np.log(measured.weights)
         unexplained = stated - known @ np.linalg.lstsq(known, stated, rcond=None)[0]
-        shared = len(self.members) + len(GROWTH)
+        shared = len(self.members) + features.shape[1]
         self.log_variance = LogVariance(
             np.column_stack([known, unexplained]),
             guess=np.array([-2.0, *[0.0] * shared, 1.0]),
-            spread=np.array([10.0, *[3.0] * len(self.members), *[2.0] * len(GROWTH), 0.5]),
+            spread=np.array([10.0, *[3.0] * len(self.members), *[2.0] * features.shape[1], 0.5]),
         )
 
     def growth(self, posterior: Posterior) -> Array:
-        """Return the slopes of ln σ² in `growth_features`."""
+        """Return the slopes of ln σ² in the features."""
         return posterior.noise[1 + len(self.members) : -1]
 
     def by_code(self, posterior: Posterior, unit: float) -> tuple[CodeNoise, ...]:

@@ -40,7 +40,7 @@ class Curve:
         below = [f"{self.prefix}{i}" for i in _WIDEST.denominator_indices[: ansatz.k]]
         design = replace(self._widest.keeping(above + below), names=tuple(names))
         y = self.y - self.offset
-        candidate = fit_design(str(ansatz), design, y, self.weights, self._pade(ansatz))
+        candidate = fit_design(ansatz, design, y, self.weights, self._pade(ansatz))
         if candidate.covariance is not None and self._has_pole(ansatz, candidate.coefficients):
             # A pole that closes in on one run stalls the descent, and is the cause to report.
             return replace(candidate, status=POLE)

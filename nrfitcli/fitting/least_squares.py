@@ -38,29 +38,29 @@ class Problem(NamedTuple):
     weights: Array
 
 
-def solve(label: str, problem: Problem, starts: Iterable[Array]) -> Candidate:
+def solve(form: object, problem: Problem, starts: Iterable[Array]) -> Candidate:
     """Descend from each of `starts`, and describe the best optimum found."""
     k = len(problem.names)
     if len(problem.y) <= k + 1:
-        return Candidate(label, k, TOO_FEW_RUNS)
+        return Candidate(form, k, TOO_FEW_RUNS)
     with np.errstate(all="ignore"):
         optima = [_descend(problem, start) for start in starts]
         optima = [optimum for optimum in optima if np.isfinite(optimum.chi2)]
         if not optima:
-            return Candidate(label, k, NO_CONVERGENCE)
+            return Candidate(form, k, NO_CONVERGENCE)
         best = min(optima, key=lambda optimum: optimum.chi2)
-        candidate = describe(label, problem, best.theta)
+        candidate = describe(form, problem, best.theta)
     same = [optimum for optimum in optima if optimum.chi2 <= best.chi2 * (1 + 1e-9)]
     converged = any(optimum.converged for optimum in same)
     return candidate if converged else candidate.rejected(NO_CONVERGENCE)
 
 
-def score(label: str, n_coefficients: int, y: Array, fitted: Array, weights: Array) -> Candidate:
+def score(form: object, n_coefficients: int, y: Array, fitted: Array, weights: Array) -> Candidate:
     """Return the RMSE, χ² and information criteria of fitted values."""
     residuals = y - fitted
     chi2 = float(max(weights @ residuals**2, _ROUNDING**2 * (weights @ y**2)))
     return Candidate(
-        label,
+        form,
         n_coefficients,
         rmse=rms(residuals),
         aicc=aicc(chi2, len(y), n_coefficients),
@@ -69,12 +69,12 @@ def score(label: str, n_coefficients: int, y: Array, fitted: Array, weights: Arr
     )
 
 
-def describe(label: str, problem: Problem, theta: Array) -> Candidate:
+def describe(form: object, problem: Problem, theta: Array) -> Candidate:
     """Return the statistics and the uncertainty of the optimum `theta`."""
     y, weights = problem.y, problem.weights
     fitted = problem.predict(theta)
     candidate = replace(
-        score(label, len(theta), y, fitted, weights),
+        score(form, len(theta), y, fitted, weights),
         coefficients=dict(zip(problem.names, theta.tolist(), strict=True)),
     )
     inverse = _invert(problem.jacobian(theta) * np.sqrt(weights)[:, None])
@@ -135,7 +135,7 @@ def _invert(jacobian: Array) -> tuple[Array, Array] | None:
 
 
 def refit_formula(
-    label: str, formula: Expr, start: Mapping[str, float], fixed: Inputs, y: Array, weights: Array
+    form: object, formula: Expr, start: Mapping[str, float], fixed: Inputs, y: Array, weights: Array
 ) -> Candidate:
     """Fit the coefficients of `start` to `y`. `fixed` gives every other symbol."""
     names = list(start)
@@ -150,4 +150,4 @@ def refit_formula(
         y,
         weights,
     )
-    return solve(label, problem, [np.array(list(start.values()))])
+    return solve(form, problem, [np.array(list(start.values()))])

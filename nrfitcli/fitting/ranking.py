@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from nrfitcli._types import Array
 
@@ -24,7 +25,8 @@ UNPHYSICAL = "unphysical"
 class Candidate:
     """A row of a ranking. Statistics are None where they are undefined."""
 
-    ansatz: str
+    form: Any
+    """What was fitted, such as an `Ansatz`. Its text is the row's label."""
     n_coefficients: int
     status: str = OK
     """`OK`, or the first reason found why this fit cannot be chosen automatically."""
@@ -39,6 +41,11 @@ class Candidate:
     covariance: Array | None = None
     influence: Array | None = None
     """For each row, the share of χ² that would go if the row were left out."""
+
+    @property
+    def ansatz(self) -> str:
+        """The label of `form`."""
+        return str(self.form)
 
     def rejected(self, status: str) -> Candidate:
         """Return this candidate with `status`, unless it has already been rejected."""

@@ -75,15 +75,15 @@ class Design:
 
 
 def fit_design(
-    label: str, design: Design, y: Array, weights: Array, starts: Iterable[Array] = ()
+    form: object, design: Design, y: Array, weights: Array, starts: Iterable[Array] = ()
 ) -> Candidate:
     """Fit `design` from the linearised problem and from `starts`; keep the best optimum."""
     problem = Problem(design.names, design.predict, design.jacobian, y, weights)
     if design.in_denominator.any() or len(y) <= len(design.names) + 1:
-        return solve(label, problem, chain(_linearised(design, y, weights), starts))
+        return solve(form, problem, chain(_linearised(design, y, weights), starts))
     origin = np.zeros(len(design.names))
     theta = linear_fit(design.jacobian(origin), y - design.predict(origin), weights)
-    return describe(label, problem, theta)
+    return describe(form, problem, theta)
 
 
 def linear_fit(matrix: Array, y: Array, weights: Array) -> Array:

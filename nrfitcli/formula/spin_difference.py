@@ -16,8 +16,7 @@ from nrfitcli.physics.binary import DCHI, DELTA, ETA
 
 KINDS = ("lin", "quad", "mix")
 NO_TERMS = "none"
-FIXED_SURFACE = " on fixed 2D"
-"""Ends the label of a 3D fit that leaves the 2D coefficients as they were."""
+_FIXED_SURFACE = " on fixed 2D"
 
 
 class Term(NamedTuple):
@@ -59,16 +58,28 @@ def difference(terms: Iterable[Term], spin: Expr) -> Expr:
     return total(term.amplitude * term.factor(spin) for term in terms)
 
 
-def terms_label(terms: Iterable[Term]) -> str:
-    """Name a 3D ansatz, with each power of η, as in ``lin2+quad3``; a flat term has a prime."""
-    return "+".join(f"{t.kind}{t.power}" + "'" * t.flat for t in terms) or NO_TERMS
+class DifferenceForm(NamedTuple):
+    """A 3D ansatz. Its label has each power of η, as in ``lin2+quad3``; a flat term has a prime."""
 
+    terms: tuple[Term, ...] = ()
+    fixed_surface: bool = False
+    """Whether the fit leaves the 2D coefficients as they were."""
 
-def parse_terms(label: str) -> tuple[Term, ...]:
-    """Return the terms in a `terms_label`."""
-    text = label.removesuffix(FIXED_SURFACE)
-    found = re.findall(r"(lin|quad|mix)([0-9])('?)", text)
-    terms = tuple(Term(kind, int(power), bool(prime)) for kind, power, prime in found)
-    if terms_label(terms) != text or len({term.kind for term in terms}) < len(terms):
-        raise InputError(f"{label[:40]!r} is not a 3D ansatz")
-    return terms
+    def __str__(self) -> str:
+        terms = "+".join(f"{term.kind}{term.power}" + "'" * term.flat for term in self.terms)
+        return (terms or NO_TERMS) + _FIXED_SURFACE * self.fixed_surface
+
+    @property
+    def family(self) -> str:
+        """The kinds of term without their powers, as in ``lin+quad``."""
+        return "+".join(term.kind for term in self.terms) or NO_TERMS
+
+    @classmethod
+    def parse(cls, text: str) -> DifferenceForm:
+        """Read a label."""
+        found = re.findall(r"(lin|quad|mix)([0-9])('?)", text)
+        terms = tuple(Term(kind, int(power), bool(prime)) for kind, power, prime in found)
+        form = cls(terms, text.endswith(_FIXED_SURFACE))
+        if str(form) != text or len({term.kind for term in terms}) < len(terms):
+            raise InputError(f"{text[:40]!r} is not a 3D ansatz")
+        return form

@@ -14,6 +14,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,23 +42,23 @@ def product_name(i: int, j: int) -> str:
     return f"g{i}{j}" if i < 10 else f"g{i}_{j}"
 
 
-def surface_label(order: int, dropped: Collection[str] = ()) -> str:
-    """Name a 2D ansatz by its order and by the paper's f_ij that it sets to zero."""
-    zeros = " ".join("f" + name[1:] for name in dropped)
-    return f"J={order} without {zeros}" if dropped else f"J={order}"
+class SurfaceForm(NamedTuple):
+    """A 2D ansatz: its order J, and the g_ij that it sets to zero."""
 
+    order: int
+    dropped: tuple[str, ...] = ()
 
-def surface_order(label: str) -> int:
-    """Return the order J in a `surface_label`."""
-    match = re.fullmatch(r"J=([1-9])( without( f[0-9_]+)+)?", label)
-    if match is None:
-        raise InputError(f"{label[:40]!r} is not a 2D ansatz")
-    return int(match[1])
+    def __str__(self) -> str:
+        zeros = " ".join("f" + name[1:] for name in self.dropped)  # as the paper names them
+        return f"J={self.order} without {zeros}" if zeros else f"J={self.order}"
 
-
-def dropped_names(label: str) -> list[str]:
-    """Return the coefficients that a `surface_label` sets to zero."""
-    return ["g" + word[1:] for word in label.split()[2:]]
+    @classmethod
+    def parse(cls, text: str) -> SurfaceForm:
+        """Read a label such as ``J=3 without f52``."""
+        match = re.fullmatch(r"J=([1-9])( without( f[0-9_]+)+)?", text)
+        if match is None:
+            raise InputError(f"{text[:40]!r} is not a 2D ansatz")
+        return cls(int(match[1]), tuple("g" + word[1:] for word in text.split()[2:]))
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ def chosen_step(
     faults = [f"{choice.ansatz} {_FAULTS[choice.status]}."] if choice.status in _FAULTS else []
     variance = (choice.chi2 or 0.0) / (len(rows) - choice.n_coefficients)
     return Step(
-        chosen=choice.ansatz,
+        form=choice.form,
         reason=reason,
         coefficients=choice.coefficients,
         covariance=choice.covariance,
@@ -70,12 +70,14 @@ def automatic_steps(
     ]
 
 
-def forced_step(name: str, label: str, ranked: Sequence[Candidate], rows: Rows, task: Task) -> Step:
+def forced_step(
+    name: str, form: object, ranked: Sequence[Candidate], rows: Rows, task: Task
+) -> Step:
     """Return the step for a choice that the user made, if that could be fitted at all."""
-    choice = next(candidate for candidate in ranked if candidate.ansatz == label)
+    choice = next(candidate for candidate in ranked if candidate.form == form)
     if choice.covariance is None:
         raise FitError(
-            f"{task.quantity.label}, {STEP_TITLES[name]}: {label} cannot be fitted to these "
+            f"{task.quantity.label}, {STEP_TITLES[name]}: {form} cannot be fitted to these "
             f"{len(rows)} runs ({choice.status}). Add runs, or let nrfit choose the ansatz."
         )
     return chosen_step(choice, ranked, rows, "The options force this choice.", forced=True)
@@ -87,7 +89,7 @@ def last_resort_step(
     """Return the least bad of `allowed` if the user's own choices left none admissible, or fail."""
     if not task.options.forces_a_choice:
         raise _none_admissible(name, allowed, task)
-    step = forced_step(name, task.options.rule.least_bad(allowed).ansatz, ranked, rows, task)
+    step = forced_step(name, task.options.rule.least_bad(allowed).form, ranked, rows, task)
     if len(allowed) == 1:
         return step
     return replace(step, reason="The options leave no admissible fit, and this is the least bad.")

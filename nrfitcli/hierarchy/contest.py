@@ -15,7 +15,7 @@ from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.errors import InputError
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.fitting.ranking import OK, Candidate
-from nrfitcli.formula.spin_difference import NO_TERMS, Term, parse_terms
+from nrfitcli.formula.spin_difference import Term
 from nrfitcli.hierarchy.choice import chosen_step, last_resort_step
 from nrfitcli.hierarchy.task import MIN_RUNS, Task
 from nrfitcli.hierarchy.three_d import ThreeD, forced_kinds, is_allowed, term_choices
@@ -88,12 +88,12 @@ def _entry(stage: ThreeD, choice: Candidate, task: Task) -> _Entry:
         return _Entry(stage, choice, choice)
     model, rows = stage.complete(choice), task.everything
     fitted = evaluate(model.fitted, {**rows.inputs, **model.coefficients})
-    overall = score(choice.ansatz, len(model.calibrated_names), rows.y, fitted, rows.weights)
+    overall = score(choice.form, len(model.calibrated_names), rows.y, fitted, rows.weights)
     return _Entry(stage, choice, overall)
 
 
 def _allowed(ranked: Sequence[Candidate], task: Task) -> list[Candidate]:
-    return [row for row in ranked if is_allowed(parse_terms(row.ansatz), task)]
+    return [row for row in ranked if is_allowed(row.form.terms, task)]
 
 
 def _finish(stage: ThreeD, task: Task) -> _Entry | None:
@@ -133,7 +133,7 @@ def _doubts(choice: Candidate, ranked: Sequence[Candidate], task: Task) -> Itera
             f"{choice.ansatz} misses the runs by {(choice.chi2 / best.chi2) ** 0.5:.1f} times as "
             f"much as {best.ansatz}, which cannot be chosen ({best.status}). Add runs."
         )
-    elif choice.ansatz.startswith(NO_TERMS) and forced_kinds(task) is None:
+    elif not choice.form.terms and forced_kinds(task) is None:
         yield "the runs support no spin-difference term, so the model leaves them out."
 
 

@@ -40,7 +40,7 @@ def fit_limit(fit: QuantityFit, task: Task) -> list[Step]:
         )
     return [
         Step(
-            choice.ansatz,
+            choice.form,
             reason,
             choice.coefficients,
             choice.covariance,
@@ -63,7 +63,7 @@ def _candidates(surface: Surface, spin_limit: str) -> tuple[Candidate, ...]:
         names = free[: m - 1 + order]
         polynomial = np.zeros(len(names))
         candidate = fit_design(
-            str(Ansatz(m, order)), design.keeping(names), exact, np.ones_like(spin), [polynomial]
+            Ansatz(m, order), design.keeping(names), exact, np.ones_like(spin), [polynomial]
         )
         below = [candidate.coefficients.get(name, 0.0) for name in names[m - 1 :]]
         tried.append(candidate.rejected(POLE) if has_root([1.0, *below], -1, 1) else candidate)

@@ -39,7 +39,7 @@ def rank_eta(fit: QuantityFit, task: Task) -> list[Step]:
 def rank_spin(fit: QuantityFit, task: Task) -> list[Step]:
     """Rank the fits in effective spin, which meet the fit in η at zero spin."""
     rows = task.require("equal_mass_equal_spin")
-    in_eta = nonspinning_ratio(fit.quantity, Ansatz.parse(fit.steps["eta"].chosen))
+    in_eta = nonspinning_ratio(fit.quantity, fit.steps["eta"].form)
     anchor = float(evaluate(in_eta.expr, {ETA.name: EQUAL_MASS_ETA, **fit.coefficients}))
     as_sum = fit.quantity.combine == "sum"
     if not as_sum and anchor == 0:
@@ -71,4 +71,4 @@ def _rank(name: str, subset: str, curve: Curve, wanted: str | None, task: Task) 
     choice = Ansatz.parse(wanted)
     task.require(subset, len(choice.indices(n_known)) + 2, f"{choice} fit")
     ranked = task.options.rule.rank(curve.fit(a) for a in dict.fromkeys([*ansatzes, choice]))
-    return [forced_step(name, str(choice), ranked, rows, task)]
+    return [forced_step(name, choice, ranked, rows, task)]

@@ -22,7 +22,7 @@ from nrfitcli.fitting.ansatz import Ratio
 from nrfitcli.fitting.least_squares import Problem, solve
 from nrfitcli.fitting.ranking import Candidate, Rule
 from nrfitcli.fitting.rational import Design, fit_design, linear_fit
-from nrfitcli.formula.spin_difference import FIXED_SURFACE, Term, parse_terms
+from nrfitcli.formula.spin_difference import DifferenceForm, Term
 from nrfitcli.hierarchy.task import Rows, Task, task_of
 from nrfitcli.hierarchy.three_d import ThreeD
 from nrfitcli.model.fit import Fit
@@ -237,29 +237,24 @@ def analyse(whole: Fit, name: str) -> Analysis:
     groups, families = mass_ratios(fit, task), {}
     if groups:
         stage = ThreeD(fit.through("2d"), task)
-        for family, label in _best_labels(fit, stage, task).items():
-            terms = parse_terms(label)
+        for family, (terms, fixed_surface) in _best_forms(fit, stage, task).items():
             families[family] = Family(
                 tuple(Amplitude.of(term, family, groups, task.options.rule) for term in terms),
                 stage.fit(terms, fixed_surface=True),
-                stage.fit(terms, fixed_surface=label.endswith(FIXED_SURFACE)),
+                stage.fit(terms, fixed_surface=fixed_surface),
             )
     return Analysis(fit, len(task.subsets["unequal_spin"]), groups, families)
 
 
-def _best_labels(fit: QuantityFit, stage: ThreeD, task: Task) -> dict[str, str]:
+def _best_forms(fit: QuantityFit, stage: ThreeD, task: Task) -> dict[str, DifferenceForm]:
     """Return a 3D ansatz for each family: the model's own, or else the best of that family."""
     step = fit.steps.get("3d")
     ranked = step.candidates if step and step.candidates else stage.rank()
-    labels = {}
+    forms = {}
     for family in FAMILIES:
-        rivals = [row for row in ranked if _family(row.ansatz) == family]
-        if step and _family(step.chosen) == family:
-            labels[family] = step.chosen
+        rivals = [row for row in ranked if row.form.family == family]
+        if step and step.form.family == family:
+            forms[family] = step.form
         elif rivals:
-            labels[family] = (task.options.rule.choose(rivals) or rivals[0]).ansatz
-    return labels
-
-
-def _family(label: str) -> str:
-    return "+".join(term.kind for term in parse_terms(label))
+            forms[family] = (task.options.rule.choose(rivals) or rivals[0]).form
+    return forms

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
+from nrfitcli.formula.surface import SurfaceForm
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
@@ -49,5 +50,6 @@ def inherited_surface(fit: QuantityFit, why: str) -> Step | None:
     if not details.has("start_2d"):
         return None
     surface = details.child("start_2d")
+    form = SurfaceForm.parse(surface.get("chosen", str))
     reason = f"Kept from the starting model, {why}."
-    return Step(surface.get("chosen", str), reason, surface.numbers("coefficients"))
+    return Step(form, reason, surface.numbers("coefficients"))

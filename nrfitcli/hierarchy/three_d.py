@@ -14,14 +14,7 @@ from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import Inputs, differentiate
 from nrfitcli.fitting.ranking import OK, POLE, UNDETERMINED, UNPHYSICAL, Candidate
 from nrfitcli.fitting.rational import Design, fit_design
-from nrfitcli.formula.spin_difference import (
-    FIXED_SURFACE,
-    KINDS,
-    Term,
-    difference,
-    parse_terms,
-    terms_label,
-)
+from nrfitcli.formula.spin_difference import KINDS, DifferenceForm, Term, difference
 from nrfitcli.formula.surface import Denominator
 from nrfitcli.hierarchy.choice import is_physical
 from nrfitcli.hierarchy.task import MIN_MASS_RATIOS, Task
@@ -47,7 +40,7 @@ class ThreeD:
         """Fit and rank every candidate. Physical bounds are left to `screened`."""
         options, choices = self._task.options, term_choices(self._task)
         ranked = options.rule.rank(self.fit(terms) for terms in choices)
-        usable = [parse_terms(row.ansatz) for row in ranked if row.status == OK]
+        usable = [row.form.terms for row in ranked if row.status == OK]
         # What follows is for runs too few, or at too few mass ratios, for the paper's forms.
         if not options.paper and not any(len(terms) == len(KINDS) for terms in usable):
             shorter = [terms for terms in _flat_choices(self._task) if terms not in choices]
@@ -60,7 +53,7 @@ class ThreeD:
 
     def fit(self, terms: Sequence[Term], *, fixed_surface: bool = False) -> Candidate:
         """Fit one choice of terms."""
-        label = terms_label(terms) + FIXED_SURFACE * fixed_surface
+        form = DifferenceForm(tuple(terms), fixed_surface)
         surface, start = self._design, np.array(list(self._surface.values()))
         if fixed_surface:
             surface = surface.fixed_at(start)
@@ -69,10 +62,10 @@ class ThreeD:
         no_difference = terms and not len(self._task.subsets["unequal_spin"])
         no_spread = self._rows.n_mass_ratios < MIN_MASS_RATIOS and not self._task.options.paper
         if no_difference or (no_spread and surface.names):
-            return Candidate(label, len(surface.names) + len(names), UNDETERMINED)
+            return Candidate(form, len(surface.names) + len(names), UNDETERMINED)
         design = surface.with_linear(names, [self._term_columns(term) for term in terms])
         from_2d = np.concatenate([start[: len(surface.names)], np.zeros(len(names))])
-        candidate = fit_design(label, design, self._rows.y, self._rows.weights, [from_2d])
+        candidate = fit_design(form, design, self._rows.y, self._rows.weights, [from_2d])
         values = {**self._surface, **candidate.coefficients}
         if candidate.status == OK and self._denominator.zero(values):
             return candidate.rejected(POLE)
@@ -80,7 +73,7 @@ class ThreeD:
 
     def complete(self, candidate: Candidate) -> QuantityFit:
         """Return the base with `candidate` as a bare 3D step: enough to evaluate."""
-        return self.base.with_step("3d", Step(candidate.ansatz, "", candidate.coefficients))
+        return self.base.with_step("3d", Step(candidate.form, "", candidate.coefficients))
 
     def screened(self, candidate: Candidate) -> Candidate:
         """Reject a candidate that would otherwise be admissible, if it is unphysical."""

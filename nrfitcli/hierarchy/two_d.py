@@ -12,7 +12,7 @@ import numpy as np
 
 from nrfitcli.fitting.ranking import OK, POLE, Candidate
 from nrfitcli.fitting.rational import Design, fit_design
-from nrfitcli.formula.surface import Denominator, dropped_names, surface_label
+from nrfitcli.formula.surface import Denominator, SurfaceForm
 from nrfitcli.hierarchy.choice import automatic_steps, forced_step, last_resort_step
 from nrfitcli.hierarchy.start import inherited_surface
 from nrfitcli.hierarchy.task import MIN_MASS_RATIOS, Rows, Task
@@ -40,11 +40,11 @@ def _rank(fit: QuantityFit, task: Task) -> list[Step]:
     orders = [order] if task.options.paper else [order - 1, order, order + 1]
     candidates = [row for j in orders for row in _Order(fit, rows, j).eliminate()]
     if task.options.paper and _has_published_form(fit, task):
-        label = task.published.steps["2d"].chosen
-        choice = _Order(fit, rows, order).without(dropped_names(label))
+        form = task.published.steps["2d"].form
+        choice = _Order(fit, rows, order).without(form.dropped)
         task.require("equal_spin", choice.n_coefficients + 2, "paper's 2D fit")
-        others = [row for row in candidates if row.ansatz != label]
-        return [forced_step("2d", label, rule.rank([choice, *others]), rows, task)]
+        others = [row for row in candidates if row.form != form]
+        return [forced_step("2d", form, rule.rank([choice, *others]), rows, task)]
     ranked = rule.rank(candidates)
     if rule.choose(ranked) is None:
         return [last_resort_step("2d", ranked, ranked, rows, task)]
@@ -73,8 +73,8 @@ class _Order:
     def without(self, dropped: Sequence[str]) -> Candidate:
         """Fit with the coefficients `dropped` set to zero."""
         kept = [name for name in self._free if name not in dropped]
-        label = surface_label(self._order, [name for name in self._free if name in dropped])
-        candidate = fit_design(label, self._design.keeping(kept), self._rows.y, self._rows.weights)
+        form = SurfaceForm(self._order, tuple(name for name in self._free if name in dropped))
+        candidate = fit_design(form, self._design.keeping(kept), self._rows.y, self._rows.weights)
         if candidate.status == OK and self._denominator.zero(candidate.coefficients):
             return candidate.rejected(POLE)
         return candidate

@@ -1,4 +1,4 @@
-"""A fit: all that a fit file holds."""
+"""A model, whether nrfit fitted it or it comes from the literature: all that a fit file holds."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from functools import cached_property
 from typing import Any
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.program import Program
 from nrfitcli.errors import InputError
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.intervals import half_width
+from nrfitcli.model.outputs import Formulas, aligned_formulas, augmented_formulas
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.definition import quantity_key, resolve_quantities
@@ -27,13 +27,22 @@ class Fit:
     name: str
     fits: Mapping[str, QuantityFit]
     provenance: Mapping[str, Any]
-    """Plain JSON: ``program_version``, ``options``, ``sources`` and ``synthetic``."""
+    """Plain JSON: ``program_version``, ``options``, ``sources`` and ``synthetic``.
+
+    A published fit has its ``citation``, and may say in ``drew_on`` which early sets of public
+    runs it can have been calibrated to.
+    """
     runs: Runs | None = None
 
     @property
     def synthetic(self) -> bool:
         """Whether any of the runs was synthetic."""
         return bool(self.provenance["synthetic"])
+
+    @property
+    def hierarchical(self) -> bool:
+        """Whether the base is the paper's hierarchy, without which there is no fit file."""
+        return not any(fit.published for fit in self.fits.values())
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:
@@ -69,19 +78,52 @@ class Fit:
                 )
         return self
 
+    def require_hierarchy(self) -> Fit:
+        """Return this fit if it has the paper's form, finished or not."""
+        if not self.hierarchical:
+            raise InputError(
+                f"{self.name} is not a hierarchical fit, and this needs one. "
+                "Give uib2016, nrfit2026 or a fit file."
+            )
+        return self
+
+    @cached_property
+    def aligned(self) -> Formulas:
+        """The outputs for aligned spins."""
+        return aligned_formulas(self.require_complete().fits.values())
+
+    @cached_property
+    def precessing(self) -> Formulas:
+        """The outputs for spin vectors."""
+        return augmented_formulas(self.aligned)
+
+    def formulas(self, binaries: Binaries) -> Formulas:
+        """Return the outputs for the kind of input that `binaries` are."""
+        return self.aligned if binaries.in_plane is None else self.precessing
+
+    def outputs(self, binaries: Binaries) -> dict[str, Array]:
+        """Return each output at one-dimensional `binaries`, in either body order."""
+        return self.formulas(binaries)(binaries.inputs)
+
     def values(self, binaries: Binaries) -> dict[str, Array]:
-        """Return each quantity at one-dimensional `binaries`."""
-        return dict(zip(self.fits, self._program(binaries.inputs), strict=True))
+        """Return those of `outputs` that are the fitted quantities themselves."""
+        return {name: value for name, value in self.outputs(binaries).items() if name in self.fits}
 
     def half_widths(self, binaries: Binaries, level: float, confidence: bool) -> dict[str, Array]:
         """Return the half width of each prediction interval, or confidence interval."""
+        if not self.hierarchical:
+            raise InputError(
+                f"{self.name} comes without uncertainties, so it has no intervals. Leave out "
+                "--interval, or use nrfit2026, uib2016 or a fit file."
+            )
         return {
             name: half_width(fit, binaries, level, confidence) for name, fit in self.fits.items()
         }
 
-    @cached_property
-    def _program(self) -> Program:
-        return Program([fit.numeric for fit in self.require_complete().fits.values()])
+
+def about(model: Fit) -> dict[str, str | bool]:
+    """Return the keys that say which model was used."""
+    return {"model": model.name, "synthetic": model.synthetic}
 
 
 def select_quantities(

@@ -11,9 +11,8 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import differentiate
 from nrfitcli.errors import InputError, notice
-from nrfitcli.formula.refinement import POWERS, term_values
-from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM, CorrectionRecord
 from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import DEGREES_OF_FREEDOM, matrix_root
 from nrfitcli.physics.binary import Binaries
 
 _BLOCK = 8192
@@ -31,8 +30,10 @@ class Uncertainty(NamedTuple):
 
 def uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
     """Propagate the covariance of every step to one-dimensional `binaries`."""
-    if "refine" in fit.steps:
-        return _refined_uncertainty(fit, binaries)
+    if layer := fit.layer:  # it absorbs the errors of the earlier steps, so only its own count
+        inputs, scaling = binaries.variables, binaries.eta**fit.quantity.eta_power
+        noise = layer.noise_variance(inputs) * scaling**2
+        return Uncertainty(layer.modes(inputs) * scaling[:, None], noise, DEGREES_OF_FREEDOM)
     names, covariance = block_covariance(fit)
     _, gradient = differentiate(fit.formula, {**binaries.inputs, **fit.coefficients}, names)
     last = list(fit.steps.values())[-1]
@@ -68,32 +69,9 @@ def block_covariance(fit: QuantityFit) -> tuple[list[str], Array]:
     return names, covariance
 
 
-def matrix_root(covariance: Array) -> Array:
-    """Return R with R Rᵀ = `covariance`, which may be singular and badly scaled."""
-    scale = np.sqrt(np.diag(covariance))
-    scale[scale == 0] = 1.0
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-    root: Array = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
-    return root
-
-
-def _refined_uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
-    """The corrections absorb the errors of the earlier steps, so only their own count."""
-    step = fit.steps["refine"]
-    record = CorrectionRecord.from_json(step.details)
-    kept = np.zeros((len(POWERS), len(step.coefficients)))
-    if step.covariance is not None:
-        rows = [list(POWERS).index(name) for name in step.coefficients]
-        kept[rows] = matrix_root(step.covariance)
-    scaling = binaries.eta**fit.quantity.eta_power
-    modes = term_values(fit.quantity, binaries) @ np.hstack([kept, record.left_out.T])
-    noise = record.noise_variance(binaries) * scaling**2
-    return Uncertainty(modes * scaling[:, None], noise, DEGREES_OF_FREEDOM)
-
-
 def _admit_missing_covariance(fit: QuantityFit, confidence: bool) -> None:
     known = fit.has_covariance
-    if all(known) or "refine" in fit.steps:
+    if all(known) or fit.layer:
         return
     if any(known):
         notice(

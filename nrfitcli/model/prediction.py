@@ -1,4 +1,4 @@
-"""A prediction: the input checked, then each quantity with its interval and augmentation."""
+"""A prediction: the input checked, then each output with its interval."""
 
 from __future__ import annotations
 
@@ -7,17 +7,16 @@ import math
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.errors import InputError, warn
+from nrfitcli.algebra.evaluation import evaluate
+from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.precession import augment
-from nrfitcli.model.predictor import Predictor
+from nrfitcli.model.outputs import aligned_name
 from nrfitcli.physics.binary import Binaries, has_equal_spins
-from nrfitcli.physics.quantity import RADIATED_ENERGY, Quantity
 
 
 def predict(
-    predictor: Predictor,
+    model: Fit,
     binaries: Binaries,
     interval: float | None = None,
     confidence: bool = False,
@@ -30,22 +29,18 @@ def predict(
     if len(binaries):
         extent = Coverage.of(binaries)
         _require_possible(binaries, extent)
-        if not predictor.coverage.holds(binaries, extent):
-            warn(
-                f"{predictor.name} is extrapolating beyond its calibration runs "
-                f"({predictor.coverage})."
-            )
-        _warn_of_missing_terms(predictor, binaries)
+        if not model.coverage.holds(binaries, extent):
+            warn(f"{model.name} is extrapolating beyond its calibration runs ({model.coverage}).")
+        _warn_of_missing_terms(model, binaries)
 
-    values = predictor.values(binaries)
-    widths = {} if interval is None else predictor.half_widths(binaries, interval, confidence)
+    values = model.outputs(binaries)
+    bounds = {} if interval is None else _bounds(model, binaries, interval, confidence)
+    if binaries.tilted.any():
+        _explain_augmentation(model, bool(bounds))
     columns: dict[str, Array] = {}
-    for quantity in predictor.quantities:
-        band = _band(quantity, values[quantity.name], widths.get(quantity.name))
-        band = augment(quantity, band, binaries)
-        if quantity.name == RADIATED_ENERGY.name:
-            columns |= _named("final_mass", [1 - energy for energy in (band[0], *band[:0:-1])])
-        columns |= _named(quantity.name, band)
+    for name, value in values.items():
+        keys = (name, f"{name}_lower", f"{name}_upper")
+        columns |= zip(keys, (value, *bounds.get(name, ())), strict=False)
     return columns
 
 
@@ -59,26 +54,39 @@ def _require_possible(binaries: Binaries, extent: Coverage) -> None:
         raise InputError(f"{place}{binaries.why_impossible(int(row))}.")
 
 
-def _warn_of_missing_terms(predictor: Predictor, binaries: Binaries) -> None:
-    parts = predictor.fits.values() if isinstance(predictor, Fit) else ()
-    for part in parts:
-        blind = part.complete and not part.terms and "refine" not in part.steps
+def _warn_of_missing_terms(model: Fit, binaries: Binaries) -> None:
+    for part in model.fits.values():
+        blind = "3d" in part.steps and not part.terms and not part.layer
         if blind and not has_equal_spins(binaries).all():
             warn(
-                f"{predictor.name} has no spin-difference terms for the {part.quantity.label}, "
+                f"{model.name} has no spin-difference terms for the {part.quantity.label}, "
                 "so its values and intervals hold only for equal spins."
             )
 
 
-def _band(quantity: Quantity, value: Array, width: Array | None) -> list[Array]:
-    """Return the value, then any interval, cut off at the quantity's physical bounds."""
-    if width is None:
-        return [value]
-    low, high = quantity.bounds
-    lower = np.maximum(value - width, np.minimum(value, low))
-    upper = np.minimum(value + width, np.maximum(value, high))
-    return [value, lower, upper]
+def _explain_augmentation(model: Fit, with_intervals: bool) -> None:
+    if with_intervals:
+        warn("The intervals hold for aligned spins, and leave out the larger error of precession.")
+    for quantity in model.quantities:
+        notice(
+            f"The {quantity.label} is augmented for precession: it is a magnitude, with the "
+            "in-plane spin added in quadrature, capped at 1."
+            if quantity.components
+            else f"The {quantity.label} uses only the aligned components of the spins."
+        )
 
 
-def _named(name: str, band: list[Array]) -> dict[str, Array]:
-    return dict(zip((name, f"{name}_lower", f"{name}_upper"), band, strict=False))
+def _bounds(
+    model: Fit, binaries: Binaries, level: float, confidence: bool
+) -> dict[str, tuple[Array, Array]]:
+    """Return the range of each output, as its quantity runs over its own interval."""
+    aligned, bounds = binaries.aligned(), {}
+    widths, values = model.half_widths(aligned, level, confidence), model.values(aligned)
+    for name, quantity, formula in model.formulas(binaries).outputs:
+        value, width, (low, high) = values[quantity.name], widths[quantity.name], quantity.bounds
+        lower = np.maximum(value - width, np.minimum(value, low))
+        upper = np.minimum(value + width, np.maximum(value, high))
+        ends = np.array([lower, upper, np.clip(0.0, lower, upper)])  # a magnitude turns at zero
+        reached = evaluate(formula, {**binaries.inputs, aligned_name(quantity): ends})
+        bounds[name] = reached.min(axis=0), reached.max(axis=0)
+    return bounds

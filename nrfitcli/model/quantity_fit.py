@@ -1,21 +1,36 @@
-"""The fit of one quantity: its steps so far, and the formula that they add up to."""
+"""The fit of one quantity: a base, any layer of terms on it, and the formula that they make.
+
+The base is the paper's hierarchy, built from the step records, or a published formula.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.expression import Expr, named, substitute, walk
-from nrfitcli.fitting.ansatz import Ansatz, Ratio
-from nrfitcli.formula.refinement import corrected
-from nrfitcli.formula.spin_difference import Term, difference, parse_terms
-from nrfitcli.formula.surface import Surface, surface_order
+from nrfitcli.algebra.expression import Expr, named, substitute, symbol, walk
+from nrfitcli.fitting.ansatz import Ratio
+from nrfitcli.formula.refinement import exact_limit_base, refinement_basis
+from nrfitcli.formula.spin_difference import Term, difference
+from nrfitcli.formula.surface import Surface
 from nrfitcli.model.coverage import Coverage
-from nrfitcli.model.step import HIERARCHY, STEPS, Step
+from nrfitcli.model.step import HIERARCHY, STEPS, Layer, Step
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity
+
+
+class PublishedFormula(NamedTuple):
+    """A base from the literature. It holds in either body order."""
+
+    formula: Expr
+    """In q, χ1 and χ2, with symbols for its coefficients."""
+    coefficients: Mapping[str, float]
+    """Those that runs determined, which are the ones that the paper counts."""
+    refittable: bool = False
+    """Whether the paper's tables refit it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +41,13 @@ class QuantityFit:
     spin_parameter: str
     coverage: Coverage
     steps: Mapping[str, Step] = field(default_factory=dict)
+    published: PublishedFormula | None = None
+    """If given, this is the base, and there are no steps."""
 
     @property
     def complete(self) -> bool:
-        """Whether every step of the hierarchy is there, so that the fit can predict."""
-        return all(name in self.steps for name in HIERARCHY)
+        """Whether the base is whole, so that the fit can predict."""
+        return self.published is not None or all(name in self.steps for name in HIERARCHY)
 
     def before(self, name: str) -> QuantityFit:
         """Return the fit as it stood before the step `name`."""
@@ -48,14 +65,16 @@ class QuantityFit:
     @cached_property
     def coefficients(self) -> dict[str, float]:
         """Every coefficient, from the last step that fitted it."""
+        if self.published:
+            return dict(self.published.coefficients)
         return {name: v for step in self.steps.values() for name, v in step.coefficients.items()}
 
     @property
     def calibrated_names(self) -> list[str]:
         """The coefficients that runs determine, which are the ones that the paper counts."""
-        analytic = self.steps["limit"].coefficients
+        analytic = self.steps["limit"].coefficients if self.steps else {}
         names = [name for name in self.coefficients if name not in analytic]
-        if "refine" in self.steps:  # with the exact limit, the 2D and 3D steps are not used
+        if self.layer:  # with the exact limit, the 2D and 3D steps are not used
             used = {node.name for node in walk([self.fitted])}
             return [name for name in names if name in used]
         return names
@@ -68,18 +87,18 @@ class QuantityFit:
     @cached_property
     def surface(self) -> Surface:
         """The formulas that follow from the two 1D steps."""
-        eta, spin = (Ansatz.parse(self.steps[name].chosen) for name in ("eta", "spin"))
+        eta, spin = (self.steps[name].form for name in ("eta", "spin"))
         return Surface(self.quantity, self.spin_parameter, eta, spin)
 
     @property
     def order(self) -> int:
         """The order J of the 2D step."""
-        return surface_order(self.steps["2d"].chosen)
+        return int(self.steps["2d"].form.order)
 
     @property
     def terms(self) -> tuple[Term, ...]:
         """The spin-difference terms of the 3D step, if it has run."""
-        return parse_terms(self.steps["3d"].chosen) if "3d" in self.steps else ()
+        return tuple(self.steps["3d"].form.terms) if "3d" in self.steps else ()
 
     @cached_property
     def equal_spin(self) -> Ratio:
@@ -87,16 +106,26 @@ class QuantityFit:
         return self.surface.ratio(self.order, self.coefficients)
 
     @cached_property
+    def layer(self) -> Layer | None:
+        """The corrections of the refine step, if it has run."""
+        step = self.steps.get("refine")
+        return Layer(refinement_basis(self.quantity), step) if step else None
+
+    @cached_property
     def fitted(self) -> Expr:
         """The formula of what the hierarchy fits, with symbols for its coefficients."""
         hierarchy = self.equal_spin.expr + difference(self.terms, self.surface.spin)
-        if step := self.steps.get("refine"):
-            return corrected(self.surface, hierarchy, step.chosen, step.coefficients)
-        return hierarchy
+        if self.layer is None:
+            return hierarchy
+        step = self.layer.step
+        base = exact_limit_base(self.surface) if step.form.exact_limit else named("F3d", hierarchy)
+        return base + self.layer.basis.formula({name: symbol(name) for name in step.coefficients})
 
     @cached_property
     def formula(self) -> Expr:
         """The formula of the quantity in q, χ1 and χ2, with symbols for its coefficients."""
+        if self.published:
+            return self.published.formula
         return self.quantity.value_from(named(self.quantity.symbol, self.fitted))
 
     @cached_property

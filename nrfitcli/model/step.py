@@ -1,15 +1,18 @@
-"""The record that one step of the hierarchy hands to the next."""
+"""The record that one step hands to the next, and the layer that such a record can describe."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nrfitcli._types import Array
+from nrfitcli.algebra.evaluation import Inputs
 from nrfitcli.fitting.ranking import Candidate
+from nrfitcli.formula.basis import Basis
 
 STEP_TITLES = {
     "eta": "1D in η",
@@ -29,7 +32,8 @@ HIERARCHY = STEPS[:5]
 class Step:
     """A ranking, the choice made from it, and the chosen fit."""
 
-    chosen: str
+    form: Any
+    """What was chosen: the `Candidate.form` of one of `candidates`."""
     reason: str
     coefficients: Mapping[str, float]
     covariance: Array | None = None
@@ -45,6 +49,13 @@ class Step:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     """What only this kind of step has, as plain JSON."""
+    errors: LayerErrors | None = None
+    """Only a step that fits a layer has these."""
+
+    @property
+    def chosen(self) -> str:
+        """The label of `form`."""
+        return str(self.form)
 
     @property
     def standard_errors(self) -> dict[str, float]:
@@ -57,4 +68,84 @@ class Step:
     @property
     def chosen_candidate(self) -> Candidate | None:
         """The chosen row of the ranking, if the step has one."""
-        return next((row for row in self.candidates if row.ansatz == self.chosen), None)
+        return next((row for row in self.candidates if row.form == self.form), None)
+
+
+DEGREES_OF_FREEDOM = 4.0
+"""Of the Student's t that the runs scatter by. Twins differ with tails about this heavy."""
+
+
+class CodeNoise(NamedTuple):
+    """The scatter of one code's runs, as the scale of a Student's t."""
+
+    code: str
+    n_runs: int
+    scale: float
+    """Where all of `Basis.noise_features` are zero."""
+    typical_scale: float
+    """The median over its runs."""
+    share: float
+    """Of the fit's total weight."""
+
+
+class Residuals(NamedTuple):
+    """The absolute residuals of one candidate, on the runs of the leading code."""
+
+    median: float
+    percentile_95: float
+
+
+class LayerErrors(NamedTuple):
+    """What the fit of a layer learns, besides its coefficients and their covariance."""
+
+    noise: tuple[CodeNoise, ...]
+    """By falling share. Intervals are those of a further run of the first, leading code."""
+    growth: Mapping[str, float]
+    """The slope of ln σ² in each of `Basis.noise_features`."""
+    residuals: Mapping[str, Residuals]
+    """By the label of each candidate."""
+    left_out: Array
+    """Shape (modes, terms): the error that comes of leaving terms out, over the whole basis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A basis, and the step that fitted it."""
+
+    basis: Basis
+    step: Step
+
+    @property
+    def errors(self) -> LayerErrors:
+        """The noise and the error of the left-out terms, which every recorded layer has."""
+        assert self.step.errors is not None
+        return self.step.errors
+
+    @cached_property
+    def root(self) -> Array:
+        """Shape (terms, k). The coefficients' error is ``root @ z``, for unit variables z."""
+        names = list(self.step.coefficients)
+        kept = np.zeros((len(self.basis.terms), len(names)))
+        if self.step.covariance is not None:
+            rows = [list(self.basis.terms).index(name) for name in names]
+            kept[rows] = matrix_root(self.step.covariance)
+        return np.hstack([kept, self.errors.left_out.T])
+
+    def modes(self, inputs: Inputs) -> Array:
+        """Return the layer's error at each row, as ``modes @ z``."""
+        return self.basis.values(inputs) @ self.root
+
+    def noise_variance(self, inputs: Inputs) -> Array:
+        """Return σ² of a further run of the leading code."""
+        slopes = np.array([self.errors.growth[name] for name in self.basis.noise_features])
+        variance: Array = np.exp(self.basis.noise_values(inputs) @ slopes)
+        return variance * self.errors.noise[0].scale * self.errors.noise[0].scale
+
+
+def matrix_root(covariance: Array) -> Array:
+    """Return R with R Rᵀ = `covariance`, which may be singular and badly scaled."""
+    scale = np.sqrt(np.diag(covariance))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    root: Array = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+    return root

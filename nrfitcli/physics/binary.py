@@ -12,22 +12,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nrfitcli._types import Array, Mask
 from nrfitcli.algebra.evaluation import evaluate
-from nrfitcli.algebra.expression import Expr, named, symbol
+from nrfitcli.algebra.expression import Expr, maximum, named, symbol
 
 Q, CHI1, CHI2 = symbol("q"), symbol("chi1"), symbol("chi2")
+CHI1X, CHI1Y, CHI2X, CHI2Y = map(symbol, ("chi1x", "chi1y", "chi2x", "chi2y"))
 M2 = named("m2", 1 / (1 + Q))
 M1 = named("m1", Q * M2)
 ETA = named("eta", M1 * M2)
 DELTA = named("delta", M1 - M2)
 DCHI = named("dchi", CHI1 - CHI2)
 TOTAL_SPIN = named("S", M1**2 * CHI1 + M2**2 * CHI2)
+TILTED = named("tilted", reduce(maximum, map(abs, (CHI1X, CHI1Y, CHI2X, CHI2Y))) - 1e-5)
+"""Positive unless the in-plane spins are mere rounding, such as the sine of a tilt of 3.14159."""
 
 SPIN_PARAMETERS: dict[str, Expr] = {
     "s-hat": named("Shat", TOTAL_SPIN / (M1**2 + M2**2)),
@@ -131,6 +134,11 @@ class Binaries:
         x1, y1, x2, y2 = self.in_plane
         with np.errstate(over="ignore"):
             return np.sqrt(x1**2 + y1**2 + self.chi1**2), np.sqrt(x2**2 + y2**2 + self.chi2**2)
+
+    @property
+    def tilted(self) -> Mask:
+        """Which binaries have a spin that is not along z."""
+        return self.value_of(TILTED) > 0 if self.in_plane else np.zeros(self.q.shape, bool)
 
     def aligned(self) -> Binaries:
         """Return the binaries that have only the z components of these spins."""

@@ -12,6 +12,7 @@ from nrfitcli.algebra.expression import as_expr
 from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
 from nrfitcli.physics.quantity import COMBINATIONS, RADIATED_ENERGY, REMNANT, SPIN_LIMITS, Quantity
+from nrfitcli.physics.symmetry import ODD, SCALAR
 
 _BUILT_IN = os.path.join(os.path.dirname(__file__), "definitions")
 _MAX_BYTES = 65_536
@@ -27,6 +28,8 @@ _KEYS = (
     "falls_at_extremal_spin",
     "limit",
 )
+_EXCHANGE = {"even": SCALAR, "odd": ODD}
+"""A fit file does not record this, since all that it holds is even."""
 # Names become keys of outputs and functions of exported code.
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _TAKEN = {"id", "code", "q", "eta", "m1", "m2", "chi1", "chi2", "weight", "model", "final_mass"}
@@ -52,7 +55,7 @@ def resolve_quantities(
 
 def read_definition(fields: Fields) -> Quantity:
     """Return the quantity that a definition describes."""
-    fields.refuse_others(_KEYS)
+    fields.refuse_others((*_KEYS, "exchange"))
     name = _identifier(fields, "name").lower()
     if name in _TAKEN or keyword.iskeyword(name):
         raise fields.fault("name", "a name that nrfit does not use for something else")
@@ -69,6 +72,7 @@ def read_definition(fields: Fields) -> Quantity:
         minimum=fields.optional_number("minimum"),
         maximum=fields.optional_number("maximum"),
         falls_at_extremal_spin=_flag(fields, "falls_at_extremal_spin"),
+        symmetry=_EXCHANGE[fields.choice("exchange", _EXCHANGE)] if "exchange" in fields else None,
     )
     if _VARIABLE.fullmatch(quantity.symbol):
         raise fields.fault("symbol", "a word that formulas do not use for something else")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from nrfitcli._types import Array
 from nrfitcli.algebra.expression import Expr, as_expr
 from nrfitcli.physics import kerr
 from nrfitcli.physics.binary import ETA, TOTAL_SPIN, Binaries
+from nrfitcli.physics.symmetry import AXIAL_VECTOR, SCALAR, Symmetry
 
 COMBINATIONS = ("sum", "product")
 
@@ -45,6 +46,8 @@ class Quantity:
     maximum: float | None = None
     falls_at_extremal_spin: bool = False
     """Whether the value must fall as η grows, at χ1 = χ2 = 1."""
+    symmetry: Symmetry | None = field(default=None, compare=False)
+    """Of the value. None if the definition does not say, in which case it is taken as a scalar."""
 
     @property
     def label(self) -> str:
@@ -56,6 +59,11 @@ class Quantity:
         """`minimum` and `maximum`, infinite where there is none."""
         low, high = self.minimum, self.maximum
         return -math.inf if low is None else low, math.inf if high is None else high
+
+    @property
+    def components(self) -> Mapping[str, Symmetry]:
+        """The symmetry of each part of the vector whose size the value is, if it is one."""
+        return AXIAL_VECTOR if self.subtract_spin else {}
 
     @property
     def vanishes(self) -> bool:
@@ -94,6 +102,7 @@ FINAL_SPIN = Quantity(
     minimum=-1.0,
     maximum=1.0,
     falls_at_extremal_spin=True,
+    symmetry=SCALAR,
 )
 
 RADIATED_ENERGY = Quantity(
@@ -105,6 +114,7 @@ RADIATED_ENERGY = Quantity(
     spin_limit="isco-energy",
     minimum=0.0,
     maximum=1.0,
+    symmetry=SCALAR,
 )
 
 REMNANT = (FINAL_SPIN, RADIATED_ENERGY)

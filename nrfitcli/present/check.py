@@ -9,12 +9,12 @@ from typing import Any
 from rich.console import RenderableType
 
 from nrfitcli.model.conditions import MAX_Q, Finding
-from nrfitcli.model.predictor import Predictor, about
+from nrfitcli.model.fit import Fit, about
 from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import MISSING, model_label, number, quantity_title
 
 
-def show_findings(model: Predictor, findings: Sequence[Finding]) -> Iterator[RenderableType]:
+def show_findings(model: Fit, findings: Sequence[Finding]) -> Iterator[RenderableType]:
     """Yield a table for each quantity, with the worst point of each condition."""
     name = model_label(model.name, model.synthetic)
     yield f"Model {name}, checked out to q = {MAX_Q:g} and |χ| = 1."
@@ -25,7 +25,7 @@ def show_findings(model: Predictor, findings: Sequence[Finding]) -> Iterator[Ren
     yield f"\n{failed} of {len(findings)} failed." if failed else "\nAll passed."
 
 
-def findings_json(model: Predictor, findings: Sequence[Finding]) -> dict[str, Any]:
+def findings_json(model: Fit, findings: Sequence[Finding]) -> dict[str, Any]:
     """Return the findings. A condition on spin and mass together has the quantity null."""
     checks = [
         {

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from nrfitcli.algebra.expression import Expr, walk
@@ -35,9 +35,13 @@ class Notation:
     over: str = "{} / {}"
     sqrt: str = "sqrt({})"
     cbrt: str = "cbrt({})"
+    functions: Mapping[str, str] = field(default_factory=dict)
+    """The other functions, by operation. One that is not here is written as ``name(a, b)``."""
     group: str = "({})"
     stacked: bool = False
     """Whether `over` sets its operands apart by itself, as a typeset fraction does."""
+    horner: bool = False
+    """Whether a listing writes polynomials by Horner's rule, as code should."""
 
 
 TEXT = Notation(
@@ -51,8 +55,7 @@ TEXT = Notation(
 def write(root: Expr, notation: Notation = TEXT) -> str:
     """Write `root`, with named nodes by their names. `definitions` lists those."""
     written: dict[Expr, _Piece] = {}
-    names = {node.name for node in definitions(root)}
-    for node in walk([root], stop=names):
+    for node in walk([root], stop=_EveryName()):
         args = [] if node.name else [written[arg] for arg in node.args]
         written[node] = _Writer(notation).node(node, args)
     return written[root].text
@@ -61,6 +64,11 @@ def write(root: Expr, notation: Notation = TEXT) -> str:
 def definitions(root: Expr, known: Container[str] = ()) -> list[Expr]:
     """Return the named nodes that `root` needs beyond those `known`, each after its own."""
     return [node for node in walk([root], known) if node.op == "named" and node.name not in known]
+
+
+class _EveryName:
+    def __contains__(self, name: object) -> bool:
+        return bool(name)
 
 
 class _Piece(NamedTuple):
@@ -93,7 +101,11 @@ class _Writer(NamedTuple):
                 return _Piece(getattr(self.notation, node.op).format(args[0].text), _ATOM)
             case "poly":
                 return self._polynomial(node, args)
-        return _Piece(self.notation.name(node.name), _ATOM)
+            case "symbol" | "named":
+                return _Piece(self.notation.name(node.name), _ATOM)
+        plain = f"{node.op}({', '.join(['{}'] * len(args))})"
+        template = self.notation.functions.get(node.op, plain)
+        return _Piece(template.format(*(arg.text for arg in args)), _ATOM)
 
     def _operand(self, piece: _Piece, binding: int, *, leading: bool = False) -> str:
         bare = piece.binding >= binding and (leading or not piece.negative)

@@ -8,9 +8,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 
 from nrfitcli._text import printable
-from nrfitcli.formula.refinement import has_exact_limit
-from nrfitcli.model.correction_record import CorrectionRecord
-from nrfitcli.model.step import Step
+from nrfitcli.model.step import LayerErrors, Step
 from nrfitcli.present.console import Tabular, table
 from nrfitcli.present.wording import MISSING, code_label, number
 
@@ -25,9 +23,10 @@ def show_refinement(step: Step) -> Iterator[RenderableType]:
 
 def refinement_tables(step: Step) -> list[tuple[Tabular, str]]:
     """Return the trade of length against accuracy and the noise by code, each with a note."""
-    record = CorrectionRecord.from_json(step.details)
+    record = step.errors
+    assert record is not None
     leading = f"{record.noise[0].code} runs".strip()
-    by_mass, by_spin = (math.exp(slope / 2) for slope in record.growth)
+    by_mass, by_spin = (math.exp(slope / 2) for slope in record.growth.values())
     return [
         (
             _trade(step, record),
@@ -42,20 +41,20 @@ def refinement_tables(step: Step) -> list[tuple[Tabular, str]]:
     ]
 
 
-def _trade(step: Step, record: CorrectionRecord) -> Tabular:
+def _trade(step: Step, record: LayerErrors) -> Tabular:
     rows = []
     for row in sorted(step.candidates, key=lambda row: row.n_coefficients):
         residuals = record.residuals.get(row.ansatz)
         errors = [number(value, ".1e") for value in residuals] if residuals else [MISSING] * 2
         criteria = [number(value, ".1f") for value in (row.aicc, row.bic)]
-        limit = "exact" if has_exact_limit(row.ansatz) else "fitted"
+        limit = "exact" if row.form.exact_limit else "fitted"
         name = ["*" * (row.ansatz == step.chosen), str(row.n_coefficients), limit]
         rows.append([*name, *errors, number(row.rmse, ".1e"), *criteria, row.status])
     columns = ["", "terms", "limit", "median", "95%", "RMSE", "AICc", "BIC", "status"]
     return Tabular(columns, rows, "rrlrrrrrl")
 
 
-def _noise(record: CorrectionRecord) -> Tabular:
+def _noise(record: LayerErrors) -> Tabular:
     rows = [
         [
             code_label(code.code),

@@ -22,8 +22,7 @@ from nrfitcli.hierarchy.per_mass_ratio import (
     MassRatio,
     estimates,
 )
-from nrfitcli.model.fit import Fit
-from nrfitcli.model.predictor import about
+from nrfitcli.model.fit import Fit, about
 from nrfitcli.present.console import Tabular, banner, heading, table
 from nrfitcli.present.notation import write
 from nrfitcli.present.wording import MISSING, number

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,9 +11,9 @@ from rich.text import Text
 
 from nrfitcli._text import printable
 from nrfitcli.algebra.expression import Expr, substitute, symbol
-from nrfitcli.fitting.ansatz import Ansatz
 from nrfitcli.fitting.ranking import Candidate
 from nrfitcli.formula.refinement import EARLIER
+from nrfitcli.formula.spin_difference import DifferenceForm
 from nrfitcli.formula.surface import nonspinning_ratio
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
@@ -74,7 +73,7 @@ def ranking_note(step: Step, name: str) -> str:
     """Return the legend of the `ranking` of the step `name`."""
     note = "* chosen" + ", + shortlisted" * (len(step.shortlist) > 1)
     note += "; a term's number is its power of η" * (name == "3d")
-    primed = any("'" in row.ansatz for row in step.candidates)
+    primed = name == "3d" and any(term.flat for row in step.candidates for term in row.form.terms)
     return note + ", and a prime leaves it one coefficient" * primed
 
 
@@ -98,9 +97,9 @@ def summary(fit: QuantityFit) -> Tabular:
     entries: dict[str, tuple[Step, Candidate]] = {}
     for name, step in fit.steps.items():
         if name == "3d":
-            best = {_kinds(row): row for row in step.candidates[::-1] if row.rmse is not None}
+            best = {_kinds(row.form): row for row in step.candidates[::-1] if row.rmse is not None}
             if step.chosen_candidate:
-                best[_kinds(step.chosen_candidate)] = step.chosen_candidate
+                best[_kinds(step.form)] = step.chosen_candidate
             for kinds, row in sorted(best.items(), key=lambda item: item[1].n_coefficients):
                 entries["2D all" if kinds == "none" else f"3D {kinds}"] = step, row
         elif name != "limit" and step.chosen_candidate:
@@ -140,9 +139,9 @@ def _equations(symbol: str, name: str, formula: Expr) -> Iterator[RenderableType
         yield Padding(Text(line), (0, 0, 0, 2))
 
 
-def _kinds(row: Candidate) -> str:
-    """Return a 3D ansatz without its powers of η."""
-    return re.sub(r"(?<=[a-z])\d'?", "", row.ansatz)
+def _kinds(form: DifferenceForm) -> str:
+    """Return the label of a 3D ansatz without its powers of η."""
+    return form.family + " on fixed 2D" * form.fixed_surface
 
 
 def _statistics(row: Candidate) -> list[str]:
@@ -170,7 +169,7 @@ def step_formula(fit: QuantityFit, name: str) -> Expr | None:
     fit = fit.through(name)
     match name:
         case "eta":
-            return nonspinning_ratio(fit.quantity, Ansatz.parse(fit.steps[name].chosen)).expr
+            return nonspinning_ratio(fit.quantity, fit.steps[name].form).expr
         case "spin":
             return substitute(fit.surface.equal_mass, fit.steps["eta"].coefficients)
         case "limit":

@@ -10,8 +10,7 @@ from rich.console import RenderableType
 
 from nrfitcli.assess.suggest import Batch
 from nrfitcli.files.output import records_csv
-from nrfitcli.model.fit import Fit
-from nrfitcli.model.predictor import about
+from nrfitcli.model.fit import Fit, about
 from nrfitcli.present.console import table
 from nrfitcli.present.wording import model_label
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
+from nrfitcli.model.fit import Fit, about
 from nrfitcli.model.prediction import predict
-from nrfitcli.model.predictor import Predictor, about
 from nrfitcli.physics.binary import Binaries
 
 Cell = str | bool | int | float
@@ -58,7 +58,7 @@ class Binary(NamedTuple):
 
 
 def evaluate_one(
-    predictor: Predictor, binary: Binary, interval: float | None, confidence: bool
+    predictor: Fit, binary: Binary, interval: float | None, confidence: bool
 ) -> dict[str, Cell]:
     """Return the model's name, the binary, and what the model predicts for it."""
     q, total_mass = _ratio_and_total(binary.masses)

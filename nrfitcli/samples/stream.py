@@ -14,8 +14,8 @@ from nrfitcli._types import Array, Mask, Progress, no_progress
 from nrfitcli.catalog.cuts import default_max_eccentricity
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import column_key, is_number, quoted
+from nrfitcli.model.fit import Fit
 from nrfitcli.model.prediction import predict
-from nrfitcli.model.predictor import Predictor
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.samples.batches import Batch, SampleTable
 from nrfitcli.samples.single import in_mass_units
@@ -28,7 +28,7 @@ from nrfitcli.tables.spellings import SPELLINGS, Group, Header, in_our_names
 class Request:
     """What to compute for each row."""
 
-    predictor: Predictor
+    predictor: Fit
     interval: float | None = None
     confidence: bool = False
     blank_invalid: bool = False

@@ -2,7 +2,19 @@ import numpy as np
 import pytest
 
 from nrfitcli.algebra.evaluation import differentiate, evaluate
-from nrfitcli.algebra.expression import cbrt, lower, named, polynomial, sqrt, substitute, symbol
+from nrfitcli.algebra.expression import (
+    Loop,
+    cbrt,
+    choose,
+    lower,
+    maximum,
+    minimum,
+    named,
+    polynomial,
+    sqrt,
+    substitute,
+    symbol,
+)
 from nrfitcli.algebra.program import BLOCK, Program
 
 X, A, B = symbol("x"), symbol("a"), symbol("b")
@@ -48,3 +60,22 @@ def test_a_program_gives_every_row_of_every_output(size):
     results = Program(outputs)({"x": x})
     for result, expected in zip(results, [by_hand(x, 0.3, -1.7), x, x * x, 0 * x + 4], strict=True):
         np.testing.assert_allclose(result, expected, rtol=1e-13, atol=1e-15)
+
+
+def test_a_loop_takes_each_row_through_its_own_count_of_steps():
+    a, b, x = symbol("a"), symbol("b"), symbol("x")
+    fibonacci = Loop({"a": x, "b": x}, {"a": b + (abs(x) - x), "b": a + b}, symbol("n"))
+    counts = np.resize([5.0, 1.0, 10.0, 2.0], 5000)
+    inputs = {"x": np.arange(5000.0), "n": counts}
+    expected = inputs["x"] * np.resize([13, 2, 144, 3], 5000)
+    np.testing.assert_array_equal(Program([fibonacci.result("b")])(inputs)[0], expected)
+    assert evaluate(fibonacci.result("b") + 1, {"x": 2.0, "n": 5.0}) == 27
+
+
+def test_functions_with_corners_have_their_one_sided_derivatives():
+    x, y = symbol("x"), symbol("y")
+    formula = choose(x, minimum(x, y), 3 * maximum(abs(x), y))
+    inputs = {"x": np.array([1.0, 3.0, -3.0, -1.0]), "y": 2.0}
+    value, gradient = differentiate(formula, inputs, ["x", "y"])
+    assert value.tolist() == [1, 2, 9, 6]
+    assert gradient.tolist() == [[1, 0], [0, 1], [-3, 0], [0, 3]]

@@ -26,7 +26,8 @@ class Distorted:
     """The published fit, with a function of the binaries added to its final spin."""
 
     def __init__(self, distortion):
-        self.quantities, self._distortion = published_fit().quantities, distortion
+        self.quantities, self.fits = published_fit().quantities, published_fit().fits
+        self._distortion = distortion
 
     def values(self, binaries):
         values = published_fit().values(binaries)
@@ -54,6 +55,7 @@ def test_the_published_and_the_automatic_fit_pass():
         (altered("radiated_energy", g20=1.0), "limit at any spin"),
         (Distorted(lambda b: -0.01 * b.eta), "limit at χ = 0 and 1"),
         (Distorted(lambda b: 1e-6 * b.eta**2 * (b.chi1 - b.chi2)), "exchange symmetry"),
+        (Distorted(lambda b: 1e-6 * b.in_plane_sizes[0]), "exchange, tilted spins"),
     ],
 )
 def test_each_condition_can_fail(model, condition):

@@ -12,7 +12,7 @@ from nrfitcli.assess.compare import compare, line_up
 from nrfitcli.assess.overlap import overlap
 from nrfitcli.catalog.sources import named_catalogs
 from nrfitcli.catalog.table import origin_of, runs_of
-from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
+from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
 
 from support.stand_in import stand_in
@@ -92,9 +92,10 @@ def test_the_papers_standard_deviations_come_back_on_the_stand_in(data, quantity
 
 @pytest.mark.parametrize("name", ["phenomd", "hbr2016", "hbr2016-6"])
 def test_a_refit_recovers_shifted_coefficients(demo, name):
-    model = load_predictor(name)
-    for part in model.formulas:
-        shifted = replace(part, coefficients={k: 1.01 * v for k, v in part.coefficients.items()})
+    model = load_fit(name)
+    for part in model.fits.values():
+        moved = {k: 1.01 * v for k, v in part.coefficients.items()}
+        shifted = replace(part, published=part.published._replace(coefficients=moved))
         values = {part.quantity.column: runs_of(demo).binaries.value_of(shifted.numeric)}
         runs = replace(runs_of(demo), values=values)
         before, after = compare([model], part.quantity, runs, [], refit=True).scores
@@ -162,7 +163,7 @@ def test_another_release_of_a_public_catalog_shares_its_runs(demo, demo_fit):
         return {"citation": named_catalogs()[name].citation, "sha256": sha256, "n_runs": n_runs}
 
     seen = [source("sxs", "a", 100), source("paper-bam", "b", 32)]
-    model = replace(load_predictor(demo_fit), runs=None, provenance={"sources": seen})
+    model = replace(load_fit(demo_fit), runs=None, provenance={"sources": seen})
     given = [source("sxs", "c", 300), source("rit", "d", 111), source("paper-outliers", "e", 16)]
     assert overlap(model, "final_spin", runs_of(demo).measurements(FINAL_SPIN), given) == (
         100,
@@ -179,7 +180,7 @@ def test_published_fits_are_judged_by_ids(nrfit):
 def test_the_papers_own_table_is_known_by_its_hash(demo):
     sources = [{"sha256": named_catalogs()["paper"].sha256, "n_runs": 427}]
     measured = runs_of(demo).measurements(FINAL_SPIN)
-    assert overlap(load_predictor("uib2016"), "final_spin", measured, sources).n_runs == 427
+    assert overlap(load_fit("uib2016"), "final_spin", measured, sources).n_runs == 427
 
 
 def test_synthetic_runs_and_models_say_so_in_every_format(nrfit, demo_fit):

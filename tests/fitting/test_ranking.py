@@ -5,13 +5,13 @@ from nrfitcli.fitting.statistics import aicc, bic
 
 
 @pytest.mark.parametrize(
-    ("k", "variance", "aicc", "bic"),
+    ("k", "variance", "in_aicc", "in_bic"),
     [(9, 6.225e-8, "-4087.3", "-4050.9"), (8, 2.061e-8, "-4417.8", "-4385.0")],
 )
-def test_the_papers_criteria_follow_from_its_variance(k, variance, aicc, bic):
+def test_the_papers_criteria_follow_from_its_variance(k, variance, in_aicc, in_bic):
     chi2 = variance * (298 - k)
-    assert f"{aicc(chi2, 298, k):.1f}" == aicc
-    assert f"{bic(chi2, 298, k):.1f}" == bic
+    assert f"{aicc(chi2, 298, k):.1f}" == in_aicc
+    assert f"{bic(chi2, 298, k):.1f}" == in_bic
 
 
 def test_criteria_are_undefined_without_spare_runs():

@@ -8,14 +8,13 @@ import pytest
 
 from nrfitcli import InputError, NrfitWarning, load_catalog
 from nrfitcli.algebra.evaluation import differentiate
-from nrfitcli.algebra.expression import as_expr
+from nrfitcli.algebra.expression import symbol
 from nrfitcli.assess.check import check
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.corrections import refine
-from nrfitcli.formula.refinement import POWERS, corrected, term_values
+from nrfitcli.formula.refinement import refinement_basis
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.model.builtin.registry import load_fit
-from nrfitcli.model.correction_record import CorrectionRecord
 from nrfitcli.model.file.document import read_fit, write_fit
 from nrfitcli.model.intervals import half_width
 from nrfitcli.physics import kerr
@@ -77,7 +76,7 @@ def test_corrections_recover_what_the_ansatz_misses(full):
 
 
 def test_the_noise_of_each_code_is_learnt_from_uniform_weights(full):
-    noise = CorrectionRecord.from_json(step_of(full).details).noise
+    noise = step_of(full).errors.noise
     assert [row.code for row in noise] == ["fine", "coarse"]
     assert {row.code: row.typical_scale for row in noise} == pytest.approx(NOISE, rel=0.25)
 
@@ -116,11 +115,11 @@ def test_max_terms_trades_length_for_accuracy_and_widens_the_intervals(full):
 @pytest.mark.parametrize("name", ["final-spin", "peak-luminosity"])
 def test_the_fitted_columns_are_the_gradient_of_the_formula(name):
     (quantity,), binaries = resolve_quantities([name]), random_binaries()
-    surface = replace(base().fits[SPIN].surface, quantity=quantity)
-    formula = corrected(surface, as_expr(0.0), "144 terms", POWERS)
-    inputs = {**binaries.inputs, **dict.fromkeys(POWERS, 0.0)}
-    _, gradient = differentiate(formula, inputs, list(POWERS))
-    np.testing.assert_allclose(term_values(quantity, binaries), gradient, rtol=1e-12)
+    basis = refinement_basis(quantity)
+    formula = basis.formula({name: symbol(name) for name in basis.terms})
+    inputs = {**binaries.inputs, **dict.fromkeys(basis.terms, 0.0)}
+    _, gradient = differentiate(formula, inputs, list(basis.terms))
+    np.testing.assert_allclose(basis.values(binaries.inputs), gradient, rtol=1e-12)
 
 
 def test_no_terms_leave_the_model_as_it_was():

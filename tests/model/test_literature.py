@@ -7,7 +7,7 @@ import pytest
 from nrfitcli import load_model
 from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.errors import InputError
-from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
+from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
 from nrfitcli.physics.binary import Binaries
 
 EARLIER = ["phenomd", "hlz2014", "hl2016", "hbr2016", "hbr2016-6", "seobnrv2"]
@@ -23,7 +23,7 @@ def binaries(count, extremal=True):
 
 
 def assert_matches(name, quantity, where, expected, tolerance=1e-12):
-    model = load_predictor(name)
+    model = load_fit(name)
     for order in (where, Binaries(1 / where.q, where.chi2, where.chi1)):
         np.testing.assert_allclose(model.values(order)[quantity], expected, rtol=0, atol=tolerance)
 
@@ -56,18 +56,18 @@ def test_the_rit_fits_equal_lalsuite(lal, name):
     # LALSuite solves for the spin with scipy's default tolerance.
     spin = lal.bbh_final_spin_non_precessing_Healyetal(*given, version=version)
     assert_matches(name, "final_spin", where, spin, 1e-7)
-    ours = load_predictor(name).values(where)["final_spin"]
+    ours = load_fit(name).values(where)["final_spin"]
     mass = lal.bbh_final_mass_non_precessing_Healyetal(*given, version=version, chif=ours)
     assert_matches(name, "radiated_energy", where, 1 - mass)
 
 
 @pytest.mark.parametrize("name", ["hlz2014", "hl2016"])
 def test_the_implicit_spin_is_solved_to_rounding(name):
-    model = load_predictor(name)
+    model = load_fit(name)
     q, chi1, chi2 = np.meshgrid(np.geomspace(1, 1e9, 400), np.linspace(-1, 1, 21), [-1.0, 1.0])
     where = Binaries(q.ravel(), chi1.ravel(), chi2.ravel())
     spin = model.values(where)["final_spin"]
-    again = evaluate(model.implicit, {**where.inputs, "chif": spin})
+    again = evaluate(model.fits["final_spin"].numeric, {**where.inputs, "chif": spin})
     assert abs(again - spin).max() < 1e-14
 
 
@@ -85,16 +85,16 @@ def test_seobnrv2_equals_lalsimulation():
 
 def test_coefficients_are_counted_as_in_the_papers_tables():
     counts = [
-        [len(formula.coefficients) for formula in load_predictor(name).formulas] for name in EARLIER
+        [len(formula.coefficients) for formula in load_fit(name).fits.values()] for name in EARLIER
     ]
     assert counts == [[11, 10], [19, 19], [19, 19], [16], [6], [2]]
 
 
 @pytest.mark.parametrize("name", EARLIER)
 def test_a_model_knows_its_name_and_citation(name):
-    model = load_predictor(name.upper())
+    model = load_fit(name.upper())
     assert model.name == name
-    assert model.citation.endswith(BUILT_IN[name].citation)
+    assert model.provenance["citation"].endswith(BUILT_IN[name].citation)
 
 
 @pytest.mark.parametrize("name", EARLIER)
@@ -105,7 +105,7 @@ def test_one_binary_gets_the_digits_of_a_batch(name):
 
 
 def test_the_rit_energy_still_solves_for_the_spin_when_narrowed():
-    model, where = load_predictor("hl2016"), binaries(10)
+    model, where = load_fit("hl2016"), binaries(10)
     alone = model.narrowed(["radiated-energy"]).values(where)
     assert list(alone) == ["radiated_energy"]
     np.testing.assert_array_equal(alone["radiated_energy"], model.values(where)["radiated_energy"])

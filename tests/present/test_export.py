@@ -13,8 +13,8 @@ from matplotlib.mathtext import MathTextParser
 
 import nrfitcli
 from nrfitcli.algebra.expression import polynomial
-from nrfitcli.model.builtin.registry import BUILT_IN, load_predictor
-from nrfitcli.physics.binary import ETA, Binaries
+from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
+from nrfitcli.physics.binary import ETA, Binaries, InPlaneSpins
 from nrfitcli.present import latex
 from nrfitcli.present.export.languages import WRITERS
 from nrfitcli.present.export.source import source_of
@@ -63,7 +63,7 @@ def fitted(tmp_path_factory):
 
 @pytest.fixture(params=MODELS)
 def model(request, fitted):
-    return load_predictor(fitted.get(request.param, request.param))
+    return load_fit(fitted.get(request.param, request.param))
 
 
 def text_of(model, language):
@@ -71,15 +71,12 @@ def text_of(model, language):
 
 
 def predictions(model, where=WHERE):
-    values = model.values(where)
-    if "radiated_energy" in values:
-        values["final_mass"] = 1 - values["radiated_energy"]
-    return values
+    return model.outputs(where)
 
 
 def renamed(name, symbol):
     """UIB2016, and its energy again as a quantity of the user's, scaled by eta squared."""
-    fit = load_predictor("uib2016")
+    fit = load_fit("uib2016")
     part = fit.fits["radiated_energy"]
     quantity = replace(part.quantity, name=name, symbol=symbol, eta_power=2)
     return replace(fit, fits={**fit.fits, name: replace(part, quantity=quantity)})
@@ -183,7 +180,7 @@ def assert_close(actual, expected, tolerance=1e-12):
 
 
 def test_the_refined_fixture_has_many_corrections(fitted):
-    for part in load_predictor(fitted["refined"]).fits.values():
+    for part in load_fit(fitted["refined"]).fits.values():
         assert len(part.steps["refine"].coefficients) > 30
 
 
@@ -216,7 +213,7 @@ def test_latex_matches_the_model_to_its_printed_digits(model):
 
 def test_latex_lines_are_short_and_within_mathtext(fitted):
     parser = MathTextParser("path")
-    rows = list(equations(load_predictor(fitted["refined"]).fits["final_spin"].numeric, "y"))
+    rows = list(equations(load_fit(fitted["refined"]).fits["final_spin"].numeric, "y"))
     assert max(len(lines) for _, lines in rows) > 3
     for left, lines in rows:
         for line in lines:
@@ -245,7 +242,7 @@ def test_python_stands_alone_and_takes_numbers_lists_and_grids(nrfit):
     "binary", [(0, 0, 0), (-1, 0, 0), (np.inf, 0, 0), (np.nan, 0, 0), (1, 1.2, 0), (1, 0, np.nan)]
 )
 def test_code_refuses_arguments_out_of_range(binary, tmp_path):
-    model = load_predictor("uib2016")
+    model = load_fit("uib2016")
     with pytest.raises(ValueError, match="must be positive"):
         run_python(text_of(model, "python"))["final_mass"](*binary)
     with np.errstate(invalid="ignore"):
@@ -279,14 +276,14 @@ def test_a_users_names_never_collide(name, symbol, in_python, in_c, tmp_path):
 
 @pytest.fixture(scope="module")
 def hostile():
-    fit = load_predictor("uib2016")
+    fit = load_fit("uib2016")
     source = dict.fromkeys(("name", "sha256", "version", "citation", "n_runs"), HOSTILE)
     provenance = {"options": {"start_from": HOSTILE}, "sources": [source], "synthetic": True}
     return replace(fit, name=HOSTILE, provenance=provenance)
 
 
 def test_hostile_names_stay_in_comments(hostile, tmp_path):
-    plain = load_predictor("uib2016")
+    plain = load_fit("uib2016")
     python = [ast.dump(ast.parse(text_of(m, "python").encode())) for m in (hostile, plain)]
     assert python[0] == python[1]
     spin = plain.values(WHERE)["final_spin"]
@@ -328,7 +325,7 @@ def test_a_model_of_synthetic_runs_says_so_in_every_language(nrfit):
 def test_json_has_no_runs_and_predicts_the_same(nrfit, fitted, name):
     original = fitted.get(name, name)
     nrfit("export", original, "--to", "json", "-o", "model.json")
-    assert load_predictor("model.json").runs is None
+    assert load_fit("model.json").runs is None
     before, after = (
         vars(nrfitcli.load_model(path).predict(4, 0.5, -0.3, interval=0.9))
         for path in (original, "model.json")
@@ -346,10 +343,47 @@ def test_what_cannot_be_exported_is_a_clear_error_and_leaves_the_file(nrfit, tmp
     nrfit("rank-1d", "--ansatz", "paper", "--quantity", "final-spin")
     (tmp_path / "out").write_text("earlier")
     for model, language, message in [
-        *((name, "c", "no closed form") for name in IMPLICIT),
+        *((name, "latex", "no closed form") for name in IMPLICIT),
         ("phenomd", "json", "no fit file"),
         ("fit.json", "python", "only the first steps"),
         ("fit.json", "json", "only the first steps"),
     ]:
         assert message in nrfit("export", model, "--to", language, "-o", "out", status=2).stderr
     assert (tmp_path / "out").read_text() == "earlier"
+
+
+def tilted(binaries):
+    """The binaries with in-plane spins, but for every tenth."""
+    rng = np.random.default_rng(5)
+    parts = []
+    for along_z in (binaries.chi1, binaries.chi2):
+        size = np.sqrt(1 - along_z**2) * rng.uniform(0, 1, len(binaries))
+        size[::10] = 0
+        angle = rng.uniform(0, 2 * np.pi, len(binaries))
+        parts += [size * np.cos(angle), size * np.sin(angle)]
+    return replace(binaries, in_plane=InPlaneSpins(*parts))
+
+
+@pytest.mark.parametrize("name", ["uib2016", "hl2016"])
+def test_code_gives_the_remnant_of_spin_vectors(name, tmp_path):
+    model, where = load_fit(name), tilted(WHERE)
+    expected = model.outputs(where)
+    arguments = [where.inputs[key] for key in model.precessing.inputs]
+    in_python = run_python(text_of(model, "python"))["precessing_remnant"](*arguments)
+    compile_c(text_of(model, "c"), tmp_path)
+    in_c = call_c(tmp_path / "remnant.so", "precessing_remnant", list(expected), arguments)
+    for key, values in expected.items():
+        np.testing.assert_allclose(in_python[key], values, rtol=0, atol=1e-12)
+        np.testing.assert_allclose(in_c[key], values, rtol=0, atol=1e-12)
+
+
+def call_c(library, name, members, arguments):
+    """Call a compiled function that returns a struct, for each row of `arguments`."""
+
+    class Result(ctypes.Structure):
+        _fields_ = [(member, ctypes.c_double) for member in members]
+
+    function = getattr(ctypes.CDLL(str(library)), name)
+    function.restype, function.argtypes = Result, [ctypes.c_double] * len(arguments)
+    rows = [function(*row) for row in zip(*arguments, strict=True)]
+    return {member: np.array([getattr(row, member) for row in rows]) for member in members}

@@ -18,10 +18,11 @@ from nrfitcli.assess.twins import twin_groups
 from nrfitcli.corrections.noise import NoiseModel
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior, regress
 from nrfitcli.fitting.statistics import median_size
-from nrfitcli.formula.refinement import POWERS, term_values
+from nrfitcli.formula.basis import Basis
+from nrfitcli.formula.refinement import refinement_basis
 from nrfitcli.model.builtin.uib2016 import published_part
-from nrfitcli.model.correction_record import DEGREES_OF_FREEDOM
 from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import DEGREES_OF_FREEDOM
 from nrfitcli.physics.binary import M2, Binaries
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Measurements
@@ -76,19 +77,22 @@ def fit_trend(quantity: Quantity, measured: Measurements) -> Trend:
     y = quantity.fitted_from(values, binaries)
     finest = _FINEST * (median_size(y) or 1.0)
     unit = max(median_size(y - base), finest)
-    misfit, noise_model = (y - base) / unit, NoiseModel(measured)
+    basis, misfit = refinement_basis(free), (y - base) / unit
+    noise_model = NoiseModel(measured, basis.noise_values(binaries.inputs))
 
     fitted = slice(None, None, math.ceil(len(measured) / _MAX_FITTED))
-    design, log_variance = term_values(free, binaries[fitted]), noise_model.log_variance
+    design, log_variance = basis.values(binaries[fitted].inputs), noise_model.log_variance
     of_fitted = log_variance._replace(features=log_variance.features[fitted])
-    posterior = regress(design, misfit[fitted], _prior_widths(), of_fitted, DEGREES_OF_FREEDOM)
-    smooth, variance = _predict(posterior, free, binaries)
+    posterior = regress(design, misfit[fitted], _prior_widths(basis), of_fitted, DEGREES_OF_FREEDOM)
+    smooth, variance = _predict(posterior, basis, binaries)
     without = np.ones(len(measured))  # 1/(1 − leverage) takes a run out of a linear fit
     without[fitted] = 1 / np.maximum(1 - posterior.weights * variance[fitted], _FINEST)
 
     noise = np.maximum(unit * np.exp(log_variance.features @ posterior.noise / 2), finest)
     noise = _restrained(noise, noise_model.members, published)
-    doubt = np.hypot(unit * np.sqrt(variance * without), np.median(noise) * _remoteness(binaries))
+    uncertainty = np.hypot(
+        unit * np.sqrt(variance * without), np.median(noise) * _remoteness(binaries)
+    )
     scaling, residuals = binaries.eta**quantity.eta_power, unit * (misfit - smooth)
     return Trend(
         quantity,
@@ -97,7 +101,7 @@ def fit_trend(quantity: Quantity, measured: Measurements) -> Trend:
         smooth=values - scaling * residuals,
         expected=values - scaling * residuals * without,
         noise=scaling * noise,
-        allowed=scaling * np.hypot(noise, doubt),
+        allowed=scaling * np.hypot(noise, uncertainty),
     )
 
 
@@ -106,18 +110,18 @@ def has_wrong_sign(values: Array, expected: Array) -> Mask:
     return SIGN_GAIN * abs(values + expected) < abs(values - expected)
 
 
-def _prior_widths() -> LogVariance:
+def _prior_widths(basis: Basis) -> LogVariance:
     """Let a term's variance fall with each of its powers, but stay flexible on few runs."""
-    features = np.column_stack([np.ones(len(POWERS)), list(POWERS.values())])
+    features = basis.prior_features[:, :4]  # a constant, and the three powers
     return LogVariance(features, np.array([1.0, -0.5, -0.5, -1.0]), np.array([2.0, 0.5, 0.5, 0.5]))
 
 
-def _predict(posterior: Posterior, quantity: Quantity, binaries: Binaries) -> tuple[Array, Array]:
+def _predict(posterior: Posterior, basis: Basis, binaries: Binaries) -> tuple[Array, Array]:
     """Return the correction at each binary, and its variance."""
     mean, variance = np.empty((2, len(binaries)))
     for start in range(0, len(binaries), _MAX_FITTED):
         block = slice(start, start + _MAX_FITTED)
-        design = term_values(quantity, binaries[block])
+        design = basis.values(binaries[block].inputs)
         mean[block] = design @ posterior.mean
         variance[block] = np.square(design @ posterior.root).sum(axis=1)
     return mean, variance

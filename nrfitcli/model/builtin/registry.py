@@ -13,13 +13,12 @@ from nrfitcli.errors import InputError, warn
 from nrfitcli.files.output import STANDARD_STREAM
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.predictor import Predictor
 
 
 class BuiltIn(NamedTuple):
     """A model that ships with nrfit."""
 
-    load: Callable[[], Predictor]
+    load: Callable[[], Fit]
     description: str
     citation: str
 
@@ -32,9 +31,9 @@ def _shipped(name: str) -> Fit:
     return replace(read_fit(os.path.join(os.path.dirname(__file__), f"{name}.json")), name=name)
 
 
-def _literature(module: str, function: str) -> Callable[[], Predictor]:
-    """Return a loader that imports an earlier fit only when it is asked for."""
-    return lambda: getattr(importlib.import_module(f"nrfitcli.model.builtin.{module}"), function)()
+def _earlier(function: str, *args: int) -> Callable[[], Fit]:
+    """Return a loader that imports the earlier fits only when one is asked for."""
+    return lambda: getattr(importlib.import_module(f"{__package__}.earlier"), function)(*args)
 
 
 BUILT_IN: dict[str, BuiltIn] = {
@@ -46,26 +45,18 @@ BUILT_IN: dict[str, BuiltIn] = {
         "Refined fit to 1245 SXS, RIT and BAM runs",
         "nrfit and the data",
     ),
-    "hl2016": BuiltIn(_literature("healy", "hl2016"), "Healy and Lousto", "arXiv:1610.09713"),
-    "hlz2014": BuiltIn(
-        _literature("healy", "hlz2014"), "Healy, Lousto and Zlochower", "arXiv:1406.7295"
-    ),
-    "hbr2016": BuiltIn(
-        _literature("hofmann", "hbr2016"), "Hofmann et al., 16 coefficients", "arXiv:1605.01938"
-    ),
+    "hl2016": BuiltIn(_earlier("healy", 1), "Healy and Lousto", "arXiv:1610.09713"),
+    "hlz2014": BuiltIn(_earlier("healy", 0), "Healy, Lousto and Zlochower", "arXiv:1406.7295"),
+    "hbr2016": BuiltIn(_earlier("hbr2016"), "Hofmann et al., 16 coefficients", "arXiv:1605.01938"),
     "hbr2016-6": BuiltIn(
-        _literature("hofmann", "hbr2016_6"), "Hofmann et al., 6 coefficients", "arXiv:1605.01938"
+        _earlier("hbr2016_6"), "Hofmann et al., 6 coefficients", "arXiv:1605.01938"
     ),
-    "phenomd": BuiltIn(
-        _literature("phenomd", "phenomd"), "Husa et al., for IMRPhenomD", "arXiv:1508.07250"
-    ),
-    "seobnrv2": BuiltIn(
-        _literature("seobnr", "seobnrv2"), "Taracchini et al., for SEOBNRv2", "arXiv:1311.2544"
-    ),
+    "phenomd": BuiltIn(_earlier("phenomd"), "Husa et al., for IMRPhenomD", "arXiv:1508.07250"),
+    "seobnrv2": BuiltIn(_earlier("seobnrv2"), "Taracchini et al., for SEOBNRv2", "arXiv:1311.2544"),
 }
 
 
-def load_predictor(name_or_path: str | os.PathLike[str]) -> Predictor:
+def load_fit(name_or_path: str | os.PathLike[str]) -> Fit:
     """Return any model. A built-in name wins over a file of that name, which ``./`` selects."""
     if isinstance(name_or_path, str) and name_or_path.lower() in BUILT_IN:
         return BUILT_IN[name_or_path.lower()].load()
@@ -81,14 +72,3 @@ def load_predictor(name_or_path: str | os.PathLike[str]) -> Predictor:
     if fit.synthetic:
         warn(f"The model in {fit.name} was fitted to synthetic data. Do not use it for science.")
     return fit
-
-
-def load_fit(name_or_path: str | os.PathLike[str]) -> Fit:
-    """Return a model that has the paper's hierarchical form, finished or not."""
-    predictor = load_predictor(name_or_path)
-    if not isinstance(predictor, Fit):
-        raise InputError(
-            f"{predictor.name} is not a hierarchical fit, and this needs one. "
-            "Give uib2016, nrfit2026 or a fit file."
-        )
-    return predictor

@@ -9,6 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from nrfitcli.fitting.ansatz import Ansatz
+from nrfitcli.formula.spin_difference import DifferenceForm
+from nrfitcli.formula.surface import SurfaceForm
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
@@ -109,7 +112,8 @@ def _assemble(
         "d30": d["30"],
         "h31": d["30"] * d["31"],
     }
-    eta, spin, surface, terms = choices
+    eta, spin = map(Ansatz.parse, choices[:2])
+    surface, terms = SurfaceForm.parse(choices[2]), DifferenceForm.parse(choices[3])
     final = {**products(f_free), **differences}
     steps = {
         "eta": Step(eta, _REASON, a, n_data=92),

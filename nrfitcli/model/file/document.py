@@ -30,6 +30,10 @@ _CHECKED = ("provenance", "runs", "quantities")
 
 def write_fit(fit: Fit, target: str | os.PathLike[str]) -> None:
     """Write `fit` atomically to a file, or to standard output for ``-``."""
+    if not fit.hierarchical:
+        raise InputError(
+            f"{fit.name} is not a hierarchical fit, so it has no fit file. Use it by its name."
+        )
     document = {
         "format": FORMAT,
         "version": VERSION,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,25 @@ from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
 from nrfitcli.fitting.ansatz import Ansatz
 from nrfitcli.fitting.ranking import Candidate
-from nrfitcli.formula.spin_difference import FIXED_SURFACE
-from nrfitcli.formula.surface import dropped_names
-from nrfitcli.model.correction_record import checked_terms
+from nrfitcli.formula.basis import Basis, Length
+from nrfitcli.formula.refinement import refinement_basis
+from nrfitcli.formula.spin_difference import NO_TERMS, DifferenceForm
+from nrfitcli.formula.surface import SurfaceForm
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.step import HIERARCHY, STEPS, Step
+from nrfitcli.model.step import HIERARCHY, STEPS, CodeNoise, LayerErrors, Residuals, Step
 
 _STATISTICS = ("rmse", "aicc", "bic", "max_relative_error")
+_MAX_GROWTH = 100.0
+
+_FORMS: dict[str, Callable[[str], object]] = {
+    "eta": Ansatz.parse,
+    "spin": Ansatz.parse,
+    "limit": lambda label: label if label == NO_TERMS else Ansatz.parse(label),
+    "2d": SurfaceForm.parse,
+    "3d": DifferenceForm.parse,
+    "refine": Length.parse,
+}
+"""What turns the labels of each step into forms. Version 1 of the file has only the labels."""
 
 
 def write_step(step: Step) -> dict[str, Any]:
@@ -35,7 +48,7 @@ def write_step(step: Step) -> dict[str, Any]:
         "covariance": None if step.covariance is None else step.covariance.tolist(),
         "noise_variance": step.noise_variance,
         "warnings": list(step.warnings),
-        "details": dict(step.details),
+        "details": dict(step.details) if step.errors is None else _write_errors(step.errors),
     }
 
 
@@ -46,7 +59,10 @@ def read_steps(steps: Fields, fit: QuantityFit) -> QuantityFit:
     for name in STEPS[: last + 1]:
         if name in HIERARCHY or name in steps.raw:
             fields = steps.child(name)
-            fit = fit.with_step(name, _read_step(fields))
+            step = _read_step(fields, _FORMS.get(name, str))
+            if name == "refine":
+                step = _with_errors(step, fields, refinement_basis(fit.quantity))
+            fit = fit.with_step(name, step)
             expected = _expected_names(name, fit)
             if set(fit.steps[name].coefficients) != set(expected):
                 raise fields.fault("names", f"{list(expected)}, for {fit.steps[name].chosen}")
@@ -55,30 +71,33 @@ def read_steps(steps: Fields, fit: QuantityFit) -> QuantityFit:
 
 def _expected_names(name: str, fit: QuantityFit) -> Collection[str]:
     """Return the coefficients that the choice in the last step, `name`, calls for."""
-    chosen = fit.steps[name].chosen
+    step = fit.steps[name]
+    form = step.form
     match name:
         case "eta":
-            return Ansatz.parse(chosen).names("a", len(fit.quantity.eta_series))
+            return list(form.names("a", len(fit.quantity.eta_series)))
         case "spin":
-            return Ansatz.parse(chosen).names("b", 1)
+            return list(form.names("b", 1))
         case "limit":
             names = fit.surface.limit_names
-            return names[1 : sum(Ansatz.parse(chosen))] if names else []
+            if names and form == NO_TERMS:
+                raise InputError("limit.chosen should be an ansatz")
+            return names[1 : form.m + form.k] if names else []
         case "2d":
-            if fit.order < fit.quantity.order - 1:
-                raise InputError(f"the 2D ansatz {chosen} is of too low an order")
-            return [g for g in fit.surface.free_names(fit.order) if g not in dropped_names(chosen)]
+            if form.order < fit.quantity.order - 1:
+                raise InputError(f"the 2D ansatz {form} is of too low an order")
+            return [g for g in fit.surface.free_names(form.order) if g not in form.dropped]
         case "3d":
-            refitted = [] if chosen.endswith(FIXED_SURFACE) else fit.steps["2d"].coefficients
-            return [*refitted, *(name for term in fit.terms for name in term.names)]
+            refitted = [] if form.fixed_surface else fit.steps["2d"].coefficients
+            return [*refitted, *(name for term in form.terms for name in term.names)]
         case "joint":
             return fit.before(name).calibrated_names
-        case "refine":
-            return checked_terms(fit.quantity, fit.steps[name])
-    raise InputError(f"there is no step named {name}")
+    if form != Length(len(step.coefficients), form.exact_limit and bool(fit.quantity.spin_limit)):
+        raise InputError(f"refine.chosen is {step.chosen!r:.40}, which its coefficients are not")
+    return [name for name in step.coefficients if name in refinement_basis(fit.quantity).terms]
 
 
-def _read_step(fields: Fields) -> Step:
+def _read_step(fields: Fields, parse: Callable[[str], object]) -> Step:
     names, coefficients = fields.texts("names"), fields.numbers("coefficients")
     if sorted(names) != sorted(coefficients):
         raise fields.fault("coefficients", f"values of {names}")
@@ -91,14 +110,14 @@ def _read_step(fields: Fields) -> Step:
     if (noise_variance or 0.0) < 0:
         raise fields.fault("noise_variance", "positive")
     return Step(
-        chosen=fields.get("chosen", str),
+        form=parse(fields.get("chosen", str)),
         reason=fields.get("reason", str),
         coefficients={name: coefficients[name] for name in names},
         covariance=covariance,
         n_data=fields.integer("n_data"),
         noise_variance=noise_variance,
         forced=fields.get("forced", bool),
-        candidates=tuple(_read_candidate(row) for row in fields.children("candidates")),
+        candidates=tuple(_read_candidate(row, parse) for row in fields.children("candidates")),
         shortlist=tuple(fields.texts("shortlist")),
         warnings=tuple(fields.texts("warnings")),
         details=fields.child("details").raw,
@@ -115,10 +134,10 @@ def _write_candidate(candidate: Candidate) -> dict[str, Any]:
     }
 
 
-def _read_candidate(fields: Fields) -> Candidate:
+def _read_candidate(fields: Fields, parse: Callable[[str], object]) -> Candidate:
     rmse, aicc, bic, max_relative_error = (fields.optional_number(name) for name in _STATISTICS)
     return Candidate(
-        fields.get("ansatz", str),
+        parse(fields.get("ansatz", str)),
         fields.integer("n_coefficients"),
         fields.get("status", str),
         rmse,
@@ -127,3 +146,38 @@ def _read_candidate(fields: Fields) -> Candidate:
         max_relative_error,
         fields.numbers("coefficients"),
     )
+
+
+def _write_errors(errors: LayerErrors) -> dict[str, Any]:
+    return {
+        "noise": [code._asdict() for code in errors.noise],
+        "noise_growth": dict(errors.growth),
+        "residuals": {label: row._asdict() for label, row in errors.residuals.items()},
+        "n_left_out_modes": len(errors.left_out),
+        "left_out_modes": errors.left_out.tolist(),
+    }
+
+
+def _with_errors(step: Step, fields: Fields, basis: Basis) -> Step:
+    """Return the step of a layer, with what its ``details`` hold."""
+    if step.covariance is None:
+        raise fields.fault("covariance", "a matrix")
+    details = fields.child("details")
+    noise = tuple(_read_noise(row) for row in details.children("noise"))
+    if not noise:
+        raise details.fault("noise", "the noise of at least one code")
+    growth = {name: details.child("noise_growth").number(name) for name in basis.noise_features}
+    if max(map(abs, growth.values())) > _MAX_GROWTH:
+        raise details.fault("noise_growth", f"within ±{_MAX_GROWTH:g}")
+    rows = details.child("residuals")
+    residuals = {
+        label: Residuals(*map(rows.child(label).number, Residuals._fields)) for label in rows
+    }
+    n_modes = details.integer("n_left_out_modes", 0, len(basis.terms) + 1)
+    left_out = details.array("left_out_modes", n_modes, len(basis.terms))
+    return replace(step, details={}, errors=LayerErrors(noise, growth, residuals, left_out))
+
+
+def _read_noise(fields: Fields) -> CodeNoise:
+    numbers = map(fields.number, CodeNoise._fields[2:])
+    return CodeNoise(fields.get("code", str), fields.integer("n_runs"), *numbers)

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from nrfitcli.errors import InputError
 from nrfitcli.files.output import write_text
 from nrfitcli.model.file.document import write_fit
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.predictor import Predictor
 from nrfitcli.present.export.c import to_c
 from nrfitcli.present.export.mathematica import to_mathematica
 from nrfitcli.present.export.python import to_python
@@ -18,13 +16,9 @@ from nrfitcli.present.export.tex import to_latex
 WRITERS = {"python": to_python, "c": to_c, "mathematica": to_mathematica, "latex": to_latex}
 
 
-def export(model: Predictor, language: str, target: str) -> None:
+def export(model: Fit, language: str, target: str) -> None:
     """Write `model` to `target` by one of `WRITERS`, or for ``json`` as a fit without its runs."""
-    if language != "json":
-        write_text(target, WRITERS[language](source_of(model)))
-    elif isinstance(model, Fit):
+    if language == "json":
         write_fit(replace(model.require_complete(), runs=None), target)
     else:
-        raise InputError(
-            f"{model.name} is not a hierarchical fit, so it has no fit file. Use it by its name."
-        )
+        write_text(target, WRITERS[language](source_of(model)))

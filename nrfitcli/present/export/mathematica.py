@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from nrfitcli.model.outputs import FINAL_MASS
 from nrfitcli.present.export.listing import Listing, Naming, listing, wrap
-from nrfitcli.present.export.source import FINAL_MASS, Source
+from nrfitcli.present.export.source import Source
 from nrfitcli.present.notation import Notation
 
 
@@ -27,24 +28,30 @@ _NOTATION = Notation(
     sqrt="Sqrt[{}]",
     cbrt="CubeRoot[{}]",
 )
-_MASS = "finalMass[q_, chi1_, chi2_] := 1 - radiatedEnergy[q, chi1, chi2];\n"
 _INDENT = " " * 2
 
 
 def to_mathematica(source: Source) -> str:
     """Return the text of a file for ``Get``."""
+    source.require_closed_form()
     names = _NAMING.functions([FINAL_MASS, *source.formulas])
+    calls = source.calls(lambda name: f"{names[name]}[q, chi1, chi2]")
     functions = [
-        _function(names[name], listing(formula, _NOTATION, _NAMING, names.values()))
+        _function(names[name], listing([formula], _NOTATION, _NAMING, names.values(), calls))
         for name, formula in source.formulas.items()
     ]
     header = f"(*\n{source.comment(_INDENT)}\n*)\n"
-    return "\n".join([header, *functions, *[_MASS] * source.has_mass])
+    return "\n".join([header, *functions])
 
 
 def _function(name: str, body: Listing) -> str:
+    if not body.assignments:
+        return f"{name}[q_, chi1_, chi2_] := {body.results[0]};\n"
     variables = ", ".join(variable for variable, _ in body.assignments)
-    statements = [*(f"{variable} = {value};" for variable, value in body.assignments), body.result]
+    statements = [
+        *(f"{variable} = {value};" for variable, value in body.assignments),
+        *body.results,
+    ]
     lines = [
         f"{name}[q_, chi1_, chi2_] := Module[",
         f"{_INDENT}{{{variables}}},",

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from nrfitcli._version import __version__
-from nrfitcli.algebra.expression import Expr
+from nrfitcli.algebra.expression import Expr, walk
 from nrfitcli.errors import InputError
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.published import PublishedFit
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.predictor import Predictor
-from nrfitcli.physics.quantity import RADIATED_ENERGY
+from nrfitcli.model.outputs import Formulas, aligned_name
 
-FINAL_MASS = "final_mass"
 WIDTH = 88
 
 _CONVENTIONS = (
@@ -26,17 +23,34 @@ _CONVENTIONS = (
 
 
 class Source(NamedTuple):
-    """A model that has a closed form."""
+    """A model, ready to be written."""
 
-    formulas: Mapping[str, Expr]
-    """By quantity, with numbers for coefficients."""
+    model: Fit
     header: tuple[str, ...]
     """Paragraphs, without anything that could end a comment in any of the languages."""
 
     @property
-    def has_mass(self) -> bool:
-        """Whether the final mass follows from the formulas."""
-        return RADIATED_ENERGY.name in self.formulas
+    def formulas(self) -> dict[str, Expr]:
+        """Each output for aligned spins, with those that follow from another after it."""
+        outputs = sorted(self.model.aligned.outputs, key=lambda out: out.name != out.quantity.name)
+        return {name: _unnamed(formula) for name, _, formula in outputs}
+
+    @property
+    def vector_functions(self) -> dict[str, Formulas]:
+        """The functions of spin vectors, each of which gives all its outputs at once."""
+        return {"precessing_remnant": self.model.precessing}
+
+    def calls(self, text: Callable[[str], str]) -> dict[str, str]:
+        """Return how one formula refers to a quantity's own function, given its `text`."""
+        return {aligned_name(quantity): text(quantity.name) for quantity in self.model.quantities}
+
+    def require_closed_form(self) -> None:
+        """Refuse a model that needs a loop, for a language in which none is written."""
+        if any(node.loop for node in walk(self.formulas.values())):
+            raise InputError(
+                f"{self.model.name} cannot be exported to this language: its final spin is the "
+                "root of an equation, so it has no closed form. Python and C solve it."
+            )
 
     def comment(self, prefix: str) -> str:
         """Return the header as lines that start with `prefix`."""
@@ -46,23 +60,23 @@ class Source(NamedTuple):
         return f"\n{prefix.rstrip()}\n".join(map(wrapper.fill, self.header))
 
 
-def source_of(model: Predictor) -> Source:
-    """Return the formulas and the header of `model`, or say why it has no closed form."""
-    if isinstance(model, Fit):
-        origin = list(_provenance(model.require_complete()))
-    elif isinstance(model, PublishedFit) and model.implicit is None:
-        origin = [f"Cite {model.citation}."]
-    else:
-        raise InputError(
-            f"{model.name} cannot be exported: its final spin is the root of an equation, so it "
-            "has no closed form. 'nrfit evaluate' solves it."
-        )
+def describe_vector_function(formulas: Formulas) -> str:
+    """Say what a function of spin vectors takes and gives."""
+    return (
+        "The remnant for spin vectors, with z along the orbital angular momentum and x from "
+        "body 2 to body 1. chi1 and chi2 are the z components. The final spin is a magnitude, "
+        "unless both spins are along z."
+    )
+
+
+def source_of(model: Fit) -> Source:
+    """Return the formulas and the header of `model`."""
+    origin = _provenance(model.require_complete())
     header = [f"The remnant model {model.name}, exported by nrfit {__version__}."]
     if model.synthetic:
         header.append("SYNTHETIC: it was fitted to made-up data. Do not use it for science.")
     header += [_CONVENTIONS, f"Calibrated for {model.coverage}. Beyond that it extrapolates."]
-    formulas = {name: part.numeric for name, part in model.fits.items()}
-    return Source(formulas, tuple(map(_inert, [*header, *origin])))
+    return Source(model, tuple(map(_inert, [*header, *origin])))
 
 
 def spelled_out(character: str) -> str:
@@ -70,7 +84,16 @@ def spelled_out(character: str) -> str:
     return f"<U+{ord(character):04X}>"
 
 
+def _unnamed(formula: Expr) -> Expr:
+    while formula.op == "named":
+        formula = formula.args[0]
+    return formula
+
+
 def _provenance(fit: Fit) -> Iterator[str]:
+    if not fit.hierarchical:
+        yield f"Cite {fit.provenance['citation']}."
+        return
     sources = fit.provenance["sources"]
     yield from map(_describe, sources)
     if start := fit.provenance["options"].get("start_from"):

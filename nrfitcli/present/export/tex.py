@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import itertools
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from nrfitcli.algebra.expression import Expr, named, walk
-from nrfitcli.physics.quantity import RADIATED_ENERGY, REMNANT
+from nrfitcli.model.outputs import FINAL_MASS
+from nrfitcli.physics.quantity import REMNANT
 from nrfitcli.present import latex
 from nrfitcli.present.export.listing import Naming, listing
-from nrfitcli.present.export.source import FINAL_MASS, Source, spelled_out
+from nrfitcli.present.export.source import Source, spelled_out
 from nrfitcli.present.notation import Notation, write
 from nrfitcli.present.wording import quantity_title
 
@@ -43,12 +44,17 @@ _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308"
 
 def to_latex(source: Source) -> str:
     """Return the text of the document, with a section for each quantity."""
+    source.require_closed_form()
     header = [*source.header, f"Numbers are rounded to {DIGITS} significant digits."]
     parts = [_START, *(_escape(paragraph) + "\n" for paragraph in header)]
-    for name, formula in source.formulas.items():
-        rows = list(equations(formula, _left_side(name)))
-        if name == RADIATED_ENERGY.name:
-            rows.append((latex.symbol(FINAL_MASS), [f"1 - {_left_side(name)}"]))
+    formulas, calls = source.formulas, source.calls(_left_side)
+    for name in source.model.fits:
+        own = {out.name for out in source.model.aligned.outputs if out.quantity.name == name}
+        rows = [
+            row
+            for output in filter(own.__contains__, formulas)
+            for row in equations(formulas[output], _left_side(output), calls=calls)
+        ]
         body = " \\\\\n".join(
             f"{left} &= " + " \\\\\n  &\\quad {}".join(lines) for left, lines in rows
         )
@@ -57,11 +63,16 @@ def to_latex(source: Source) -> str:
     return "\n".join([*parts, "\\end{document}\n"])
 
 
-def equations(root: Expr, left: str, digits: int = DIGITS) -> Iterator[tuple[str, list[str]]]:
+def equations(
+    root: Expr, left: str, digits: int = DIGITS, calls: Mapping[str, str] | None = None
+) -> Iterator[tuple[str, list[str]]]:
     """Yield the left side and the lines of each definition that `root` needs, then its own."""
     notation = latex.notation(digits)
-    text = listing(_narrow_fractions(root, notation), replace(notation, name=str), _NAMING, [left])
-    for name, value in [*text.assignments, (left, text.result)]:
+    while root.op == "named":
+        root = root.args[0]
+    narrow = _narrow_fractions(root, notation)
+    text = listing([narrow], replace(notation, name=str), _NAMING, [left], calls or {})
+    for name, value in [*text.assignments, (left, text.results[0])]:
         yield name, latex.break_lines(value, _ROOM)
 
 
@@ -74,12 +85,12 @@ def _narrow_fractions(root: Expr, notation: Notation) -> Expr:
         for side, letter in enumerate("ND" if node.op == "div" else ""):
             if latex.width(write(args[side], notation)) > _ROOM:
                 args[side] = named(f"{letter}{next(numbers)}", args[side])
-        done[node] = Expr(node.op, tuple(args), value=node.value, name=node.name)
+        done[node] = node.copy(args)
     return done[root]
 
 
 def _left_side(quantity: str) -> str:
-    if any(quantity == known.name for known in REMNANT):
+    if quantity in (FINAL_MASS, *(known.name for known in REMNANT)):
         return latex.symbol(quantity)
     words = quantity.replace("_", "\\ ")
     return rf"\mathrm{{{words}}}"

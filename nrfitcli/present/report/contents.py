@@ -26,8 +26,8 @@ from nrfitcli.present.check import finding_tables
 from nrfitcli.present.console import Tabular
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
+from nrfitcli.present.report.reported import ReportedQuantity, code_looks
 from nrfitcli.present.report.sections import quantity_section
-from nrfitcli.present.report.subject import Subject, code_looks
 from nrfitcli.present.report.typeset import axis_symbol
 from nrfitcli.present.wording import MISSING
 
@@ -35,7 +35,7 @@ from nrfitcli.present.wording import MISSING
 def contents(fit: Fit) -> Section:
     """Return the report of a fit that carries its runs. No figure is drawn yet."""
     runs = fit.require_runs()
-    subjects = [Subject(fit, part) for part in fit.fits.values()]
+    subjects = [ReportedQuantity(fit, part) for part in fit.fits.values()]
     finished = [name for name, part in fit.fits.items() if part.complete]
     findings = check(fit.narrowed(finished)) if finished else []
     sections = [
@@ -119,7 +119,7 @@ def _checks(findings: Sequence[Finding]) -> Iterator[Block]:
     yield from (Table(title, cells) for title, cells in finding_tables(findings))
 
 
-def _provenance(fit: Fit, subjects: Sequence[Subject]) -> Iterator[Block]:
+def _provenance(fit: Fit, subjects: Sequence[ReportedQuantity]) -> Iterator[Block]:
     made_by = fit.provenance.get("program_version", MISSING)
     name = os.path.basename(fit.name)
     yield f"The fit, from {name}, was made by nrfit {made_by}, and this page by {__version__}."
@@ -135,6 +135,6 @@ def _provenance(fit: Fit, subjects: Sequence[Subject]) -> Iterator[Block]:
     yield Table("Options", Tabular(["option", "value"], rows, "ll"))
     cited = [["the method", uib2016.CITATION]]
     cited += [[str(s.get("name")), str(s["citation"])] for s in sources if s.get("citation")]
-    compared = (subject.published.items() for subject in subjects)
+    compared = (reported.published.items() for reported in subjects)
     cited += [[name, BUILT_IN[name].citation] for name in dict(chain(*compared))]
     yield Table("What to cite", Tabular(["for", "cite"], cited, "ll"))

@@ -7,49 +7,49 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from nrfitcli.model.predictor import Predictor
+from nrfitcli.model.fit import Fit
 from nrfitcli.physics import kerr
 from nrfitcli.physics.quantity import SPIN_LIMITS
 from nrfitcli.physics.runs import subsets
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
 from nrfitcli.present.report.canvas import COLOURS, INK
-from nrfitcli.present.report.subject import ETA_LABEL, SPIN_GRID, TWO_D_FIT, Subject
+from nrfitcli.present.report.reported import ETA_LABEL, SPIN_GRID, TWO_D_FIT, ReportedQuantity
 from nrfitcli.present.report.typeset import axis_symbol
 
 
-def data_plots(subject: Subject) -> Iterator[Plot]:
+def data_plots(reported: ReportedQuantity) -> Iterator[Plot]:
     """Yield the runs' values, and what a published fit in η and Ŝ alone leaves of them."""
-    yield _values_plot(subject)
-    if model := subject.published.get(TWO_D_FIT):
-        yield _two_d_errors_plot(subject, model)
+    yield _values_plot(reported)
+    if model := reported.published.get(TWO_D_FIT):
+        yield _two_d_errors_plot(reported, model)
 
 
-def _values_plot(subject: Subject) -> Plot:
+def _values_plot(reported: ReportedQuantity) -> Plot:
     """Return Fig. 3, seen along the η axis."""
-    quantity, rows = subject.fit.quantity, subject.task.everything
+    quantity, rows = reported.fit.quantity, reported.task.everything
 
     def draw(figure: Figure) -> None:
-        label = subject.symbol + f"/{ETA_LABEL}" * quantity.vanishes
-        axes = canvas.panel(figure, axis_symbol(subject.spin_name), label)
-        eta, spin = rows.measured.binaries.eta, rows.inputs[subject.spin_name]
+        label = reported.symbol + f"/{ETA_LABEL}" * quantity.vanishes
+        axes = canvas.panel(figure, axis_symbol(reported.spin_name), label)
+        eta, spin = rows.measured.binaries.eta, rows.inputs[reported.spin_name]
         points = axes.scatter(spin, rows.y / eta**quantity.vanishes, c=eta, **canvas.dots(len(eta)))
         if quantity.spin_limit:
             exact = kerr.at(SPIN_LIMITS[quantity.spin_limit], SPIN_GRID)
             axes.plot(SPIN_GRID, exact, color=INK, label="test particle")
         canvas.colour_bar(figure, axes, points, ETA_LABEL)
 
-    return subject.plot("values", "Every run, by effective spin and mass ratio.", draw)
+    return reported.plot("values", "Every run, by effective spin and mass ratio.", draw)
 
 
-def _two_d_errors_plot(subject: Subject, model: Predictor) -> Plot:
+def _two_d_errors_plot(reported: ReportedQuantity, model: Fit) -> Plot:
     """Return Fig. 4."""
-    measured = subject.task.measured
+    measured = reported.task.measured
 
     def draw(figure: Figure) -> None:
-        label = f"{subject.label}: (run − {model.name}) / run"
+        label = f"{reported.label}: (run − {model.name}) / run"
         axes = canvas.panel(figure, label, "runs")
-        errors = 1 - subject.predict(model, measured.binaries) / measured.values
+        errors = 1 - reported.predict(model, measured.binaries) / measured.values
         edges = canvas.bins(canvas.reach(errors, 90, margin=1.5), len(measured))
         equal = ~subsets(measured.binaries)["unequal_spin"]
         for values, name, colour in (
@@ -60,4 +60,4 @@ def _two_d_errors_plot(subject: Subject, model: Predictor) -> Plot:
         axes.set_xlim(edges[0], edges[-1])
 
     caption = f"Relative errors of {model.name}, a published fit that has no spin-difference terms."
-    return subject.plot(f"errors-{model.name}", caption, draw)
+    return reported.plot(f"errors-{model.name}", caption, draw)

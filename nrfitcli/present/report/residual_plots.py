@@ -17,54 +17,54 @@ from nrfitcli.physics.binary import Binaries, mass_ratio
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
 from nrfitcli.present.report.canvas import COLOURS, DASHES, GREY, INK
-from nrfitcli.present.report.subject import ETA_GRID, ETA_LABEL, THIS_FIT, Subject
+from nrfitcli.present.report.reported import ETA_GRID, ETA_LABEL, THIS_FIT, ReportedQuantity
 from nrfitcli.present.report.typeset import axis_symbol
 
 _LEVEL = 0.9
 _IN_HISTOGRAM = 3
 
 
-def residual_plots(subject: Subject) -> Iterator[Plot]:
+def residual_plots(reported: ReportedQuantity) -> Iterator[Plot]:
     """Yield Figs. 13 and 12, and the twins'."""
-    residuals = {score.model: score.residuals for score in subject.comparison.scores}
+    residuals = {score.model: score.residuals for score in reported.comparison.scores}
     mapped = {name: residuals[name] for name in (THIS_FIT, uib2016.NAME) if name in residuals}
     size = max(canvas.reach(values) for values in mapped.values())
 
     caption = "Histograms of the residuals, without the runs beyond the frame."
     caption += " The closest published fits are drawn." * (len(residuals) > 1 + _IN_HISTOGRAM)
-    yield subject.plot("histogram", caption, partial(_histogram, subject, residuals, 2 * size))
+    yield reported.plot("histogram", caption, partial(_histogram, reported, residuals, 2 * size))
     caption = "The share of the runs whose absolute residual is below a given size."
-    yield subject.plot("cumulative", caption, partial(_cumulative, subject, residuals))
+    yield reported.plot("cumulative", caption, partial(_cumulative, reported, residuals))
     for name, values in mapped.items():
         caption = f"Residuals of {name} over the parameter space, the largest drawn last."
         topic = "residuals" if name == THIS_FIT else f"residuals-{name}"
-        yield subject.plot(topic, caption, partial(_map, subject, name, values, size))
+        yield reported.plot(topic, caption, partial(_map, reported, name, values, size))
     caption = "Residuals of this fit by code. Triangles lie beyond the frame."
-    everyone = np.ones(len(subject.task.measured), dtype=bool)
-    yield subject.plot(
-        "by-code", caption, partial(_by_code, subject, residuals[THIS_FIT], everyone, "run − fit")
+    everyone = np.ones(len(reported.task.measured), dtype=bool)
+    yield reported.plot(
+        "by-code", caption, partial(_by_code, reported, residuals[THIS_FIT], everyone, "run − fit")
     )
-    yield from _twins(subject, residuals[THIS_FIT])
+    yield from _twins(reported, residuals[THIS_FIT])
 
 
-def extremal_plot(subject: Subject) -> Plot:
+def extremal_plot(reported: ReportedQuantity) -> Plot:
     """Return the fit at χ1 = χ2 = 1 with its confidence band, Fig. 14."""
 
     def draw(figure: Figure) -> None:
         along = f"{ETA_LABEL}, at {axis_symbol('chi1')} = {axis_symbol('chi2')} = 1"
-        upper, lower = canvas.panels(figure, along, subject.label, "difference")
+        upper, lower = canvas.panels(figure, along, reported.label, "difference")
         binaries = Binaries.broadcast(mass_ratio(ETA_GRID), 1.0, 1.0)
-        values = subject.fit.values(binaries)
+        values = reported.fit.values(binaries)
         width = np.zeros_like(values)
-        if any(subject.fit.has_covariance):
-            width = half_width(subject.fit, binaries, _LEVEL, confidence=True)
+        if any(reported.fit.has_covariance):
+            width = half_width(reported.fit, binaries, _LEVEL, confidence=True)
         band: dict[str, Any] = {"color": GREY, "alpha": 0.5, "linewidth": 0}
         upper.fill_between(ETA_GRID, values - width, values + width, **band)
         lower.fill_between(ETA_GRID, -width, width, label=f"{_LEVEL:.0%} band", **band)
         upper.plot(ETA_GRID, values, label=THIS_FIT, **_line(0))
         sizes = []
-        for index, (name, model) in enumerate(subject.published.items(), start=1):
-            other = subject.predict(model, binaries)
+        for index, (name, model) in enumerate(reported.published.items(), start=1):
+            other = reported.predict(model, binaries)
             upper.plot(ETA_GRID, other, label=name, **_line(index))
             lower.plot(ETA_GRID, other - values, **_line(index))
             sizes.append(canvas.reach(other - values, 100))
@@ -75,9 +75,9 @@ def extremal_plot(subject: Subject) -> Plot:
         f"Extremal spins, χ1 = χ2 = 1, with the {_LEVEL:.0%} confidence band, and below "
         "the same less this fit. It is an extrapolation: the band holds only if the ansatz does."
     )
-    if not all(subject.fit.has_covariance):
+    if not all(reported.fit.has_covariance):
         caption += " It leaves out the steps kept from a model that has no covariance."
-    return subject.plot("extremal", caption, draw)
+    return reported.plot("extremal", caption, draw)
 
 
 def _line(index: int) -> dict[str, Any]:
@@ -89,10 +89,10 @@ def _line(index: int) -> dict[str, Any]:
 
 
 def _histogram(
-    subject: Subject, residuals: Mapping[str, Array], frame: float, figure: Figure
+    reported: ReportedQuantity, residuals: Mapping[str, Array], frame: float, figure: Figure
 ) -> None:
-    axes = canvas.panel(figure, f"{subject.label}: run − fit", "runs")
-    edges = canvas.bins(frame, len(subject.task.measured))
+    axes = canvas.panel(figure, f"{reported.label}: run − fit", "runs")
+    edges = canvas.bins(frame, len(reported.task.measured))
     best = sorted(list(residuals)[1:], key=lambda name: canvas.reach(residuals[name], 50))
     for index, (name, values) in enumerate(residuals.items()):
         if name == THIS_FIT or name in best[:_IN_HISTOGRAM]:
@@ -101,8 +101,8 @@ def _histogram(
     axes.set_xlim(-frame, frame)
 
 
-def _cumulative(subject: Subject, residuals: Mapping[str, Array], figure: Figure) -> None:
-    axes = canvas.panel(figure, f"{subject.label}: |run − fit|", "share of the calibration runs")
+def _cumulative(reported: ReportedQuantity, residuals: Mapping[str, Array], figure: Figure) -> None:
+    axes = canvas.panel(figure, f"{reported.label}: |run − fit|", "share of the calibration runs")
     low = min(canvas.reach(values, 5) for values in residuals.values())
     high = max(canvas.reach(values, 99, margin=1.5) for values in residuals.values())
     sizes = np.geomspace(low / 1.5, high, 300)
@@ -113,12 +113,14 @@ def _cumulative(subject: Subject, residuals: Mapping[str, Array], figure: Figure
     axes.grid(color=GREY, alpha=0.4, linewidth=0.5)
 
 
-def _map(subject: Subject, name: str, residuals: Array, size: float, figure: Figure) -> None:
-    axes = canvas.panel(figure, ETA_LABEL, axis_symbol(subject.spin_name))
-    rows, order = subject.task.everything, np.argsort(abs(residuals), kind="stable")
+def _map(
+    reported: ReportedQuantity, name: str, residuals: Array, size: float, figure: Figure
+) -> None:
+    axes = canvas.panel(figure, ETA_LABEL, axis_symbol(reported.spin_name))
+    rows, order = reported.task.everything, np.argsort(abs(residuals), kind="stable")
     points = axes.scatter(
         rows.measured.binaries.eta[order],
-        rows.inputs[subject.spin_name][order],
+        rows.inputs[reported.spin_name][order],
         c=residuals[order],
         cmap=canvas.DIVERGING,
         vmin=-size,
@@ -126,23 +128,25 @@ def _map(subject: Subject, name: str, residuals: Array, size: float, figure: Fig
         **{**canvas.dots(len(rows)), "s": 14, "linewidths": 0.25, "edgecolors": GREY},
     )
     axes.set(xlim=(0, 0.256), ylim=(-1.05, 1.05))
-    canvas.colour_bar(figure, axes, points, f"{subject.label}: run − {name}", extend="both")
+    canvas.colour_bar(figure, axes, points, f"{reported.label}: run − {name}", extend="both")
 
 
-def _by_code(subject: Subject, values: Array, rows: Mask, label: str, figure: Figure) -> None:
-    measured = subject.task.measured[rows]
-    axes = canvas.panel(figure, ETA_LABEL, f"{subject.label}: {label}")
+def _by_code(
+    reported: ReportedQuantity, values: Array, rows: Mask, label: str, figure: Figure
+) -> None:
+    measured = reported.task.measured[rows]
+    axes = canvas.panel(figure, ETA_LABEL, f"{reported.label}: {label}")
     canvas.zero_line(axes)
     frame = canvas.reach(values[rows], margin=2.5)
     canvas.scatter_runs(
-        axes, measured.binaries.eta, values[rows], measured.codes, subject.looks, frame
+        axes, measured.binaries.eta, values[rows], measured.codes, reported.looks, frame
     )
     axes.set_xlim(0, 0.256)
 
 
-def _twins(subject: Subject, residuals: Array) -> Iterator[Plot]:
+def _twins(reported: ReportedQuantity, residuals: Array) -> Iterator[Plot]:
     """Yield Fig. 26, if any configuration was run twice."""
-    groups = twin_groups(subject.task.measured.binaries, STRICT)
+    groups = twin_groups(reported.task.measured.binaries, STRICT)
     counts = np.bincount(groups)
     differences = residuals - (np.bincount(groups, residuals) / counts)[groups]
     repeated = counts[groups] > 1
@@ -151,5 +155,5 @@ def _twins(subject: Subject, residuals: Array) -> Iterator[Plot]:
             f"Twins: {repeated.sum()} runs share η, χ1 and χ2 with another, to {STRICT:g}. The "
             "scatter of their residuals about their mean is the error of the runs, not of the fit."
         )
-        draw = partial(_by_code, subject, differences, repeated, "twin − mean")
-        yield subject.plot("twins", caption, draw)
+        draw = partial(_by_code, reported, differences, repeated, "twin − mean")
+        yield reported.plot("twins", caption, draw)

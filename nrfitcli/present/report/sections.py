@@ -15,9 +15,9 @@ from nrfitcli.present.notation import definitions
 from nrfitcli.present.refine import refinement_tables
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Section, Table
 from nrfitcli.present.report.data_plots import data_plots
+from nrfitcli.present.report.reported import ReportedQuantity
 from nrfitcli.present.report.residual_plots import extremal_plot, residual_plots
 from nrfitcli.present.report.step_plots import limit_plot, one_d_plot, ranking_plot
-from nrfitcli.present.report.subject import Subject
 from nrfitcli.present.report.surface_plots import difference_plots, surface_plot
 from nrfitcli.present.report.unequal_spins import unequal_spins
 from nrfitcli.present.steps import VARIABLES, step_formula
@@ -26,29 +26,29 @@ _MAX_CANDIDATES = 10
 _MAX_COEFFICIENTS = 24
 
 
-def quantity_section(subject: Subject) -> Section:
+def quantity_section(reported: ReportedQuantity) -> Section:
     """Return all that there is to show of one quantity, however far its fit has come."""
-    fit = subject.fit
+    fit = reported.fit
     fitted = symbol(fit.quantity.symbol)
     blocks: list[Block] = []
     if (value := fit.quantity.value_from(fitted)) is not fitted:
         blocks += [f"The steps fit a variable from which the {fit.quantity.label} follows:"]
         blocks += [Equation(fit.quantity.label, value)]
-    blocks += data_plots(subject)
+    blocks += data_plots(reported)
     for name in fit.steps:
         title = STEP_TITLES[name]
         blocks.append(
-            Section(subject.key(name), title[0].upper() + title[1:], [*_step(subject, name)])
+            Section(reported.key(name), title[0].upper() + title[1:], [*_step(reported, name)])
         )
         if name == "2d":
-            blocks.append(unequal_spins(subject))
+            blocks.append(unequal_spins(reported))
     if fit.complete:
-        blocks.append(Section(subject.key("assessment"), "Assessment", [*_assessment(subject)]))
-    return Section(subject.key("results"), fit.quantity.label.capitalize(), blocks)
+        blocks.append(Section(reported.key("assessment"), "Assessment", [*_assessment(reported)]))
+    return Section(reported.key("results"), fit.quantity.label.capitalize(), blocks)
 
 
-def _step(subject: Subject, name: str) -> Iterator[Block]:
-    fit, step = subject.fit, subject.fit.steps[name]
+def _step(reported: ReportedQuantity, name: str) -> Iterator[Block]:
+    fit, step = reported.fit, reported.fit.steps[name]
     formula = step_formula(fit, name)
     if formula is None:
         yield step.reason
@@ -65,30 +65,30 @@ def _step(subject: Subject, name: str) -> Iterator[Block]:
             folded=long,
         )
     if name in ("eta", "spin"):
-        yield one_d_plot(subject, name)
+        yield one_d_plot(reported, name)
     elif name == "limit" and fit.quantity.spin_limit:
-        yield limit_plot(subject, fit.quantity.spin_limit)
+        yield limit_plot(reported, fit.quantity.spin_limit)
     elif name == "2d":
-        yield surface_plot(subject)
+        yield surface_plot(reported)
     elif name == "3d":
         note = "AICc and BIC compare only fits to the same runs with the same weights."
         yield Table("Summary by step", steps.summary(fit), note)
-    yield from _ranking(subject, name)
+    yield from _ranking(reported, name)
 
 
-def _ranking(subject: Subject, name: str) -> Iterator[Block]:
-    step = subject.fit.steps[name]
+def _ranking(reported: ReportedQuantity, name: str) -> Iterator[Block]:
+    step = reported.fit.steps[name]
     if name == "refine":
         (trade, trade_note), (noise, noise_note) = refinement_tables(step)
         yield Table("Length against accuracy", trade, trade_note)
-        yield ranking_plot(subject, name)
+        yield ranking_plot(reported, name)
         yield Table("Noise by code", noise, noise_note)
     elif len(step.candidates) > 1:
         best = steps.ranking(step, _MAX_CANDIDATES)
-        yield Table(steps.title(subject.fit, name), best, steps.ranking_note(step, name))
-        yield ranking_plot(subject, name)
+        yield Table(steps.title(reported.fit, name), best, steps.ranking_note(step, name))
+        yield ranking_plot(reported, name)
         if name == "3d":
-            yield from difference_plots(subject)
+            yield from difference_plots(reported)
         if len(best.rows) < len(step.candidates):
             yield Table(f"All {len(step.candidates)} candidates", steps.ranking(step), folded=True)
 
@@ -102,14 +102,14 @@ def _equations(fit: QuantityFit, name: str, formula: Expr) -> Iterator[Equation]
         yield from (Equation(node, fit.with_numbers(node.args[0])) for node in earlier)
 
 
-def _assessment(subject: Subject) -> Iterator[Block]:
+def _assessment(reported: ReportedQuantity) -> Iterator[Block]:
     yield Caution(
         "These are the runs that the fit was calibrated to, so its residuals understate its "
         "error on others. "
-        + "That favours it over any published fit that has seen fewer. " * bool(subject.published)
+        + "That favours it over any published fit that has seen fewer. " * bool(reported.published)
         + "'nrfit validate' measures the error on held-out runs."
     )
-    title = "Beside the published fits" if subject.published else "Residuals"
-    yield Table(title, comparison_table(subject.comparison), LEGEND)
-    yield extremal_plot(subject)
-    yield from residual_plots(subject)
+    title = "Beside the published fits" if reported.published else "Residuals"
+    yield Table(title, comparison_table(reported.comparison), LEGEND)
+    yield extremal_plot(reported)
+    yield from residual_plots(reported)

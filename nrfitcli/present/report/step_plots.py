@@ -19,7 +19,13 @@ from nrfitcli.physics.quantity import SPIN_LIMITS
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
 from nrfitcli.present.report.canvas import COLOURS, DASHES, GREY, INK
-from nrfitcli.present.report.subject import ETA_GRID, ETA_LABEL, SPIN_GRID, TWO_D_FIT, Subject
+from nrfitcli.present.report.reported import (
+    ETA_GRID,
+    ETA_LABEL,
+    SPIN_GRID,
+    TWO_D_FIT,
+    ReportedQuantity,
+)
 from nrfitcli.present.report.typeset import axis_symbol
 from nrfitcli.present.steps import step_formula
 
@@ -28,9 +34,9 @@ _TEST_PARTICLE_Q = 1e8
 _LIMIT_RIVALS = (uib2016.NAME, TWO_D_FIT)
 
 
-def ranking_plot(subject: Subject, name: str) -> Plot:
+def ranking_plot(reported: ReportedQuantity, name: str) -> Plot:
     """Return the BIC of a step's candidates against their length, Fig. 29."""
-    step = subject.fit.steps[name]
+    step = reported.fit.steps[name]
     scored = [(row, row.bic) for row in step.candidates if row.bic is not None]
     lowest = min((bic for _, bic in scored), default=0.0)
 
@@ -61,32 +67,32 @@ def ranking_plot(subject: Subject, name: str) -> Plot:
     caption = (
         f"The BIC of each candidate. The scale is linear up to {_LINEAR_BIC}, then logarithmic."
     )
-    return subject.plot(f"{name}-bic", caption, draw)
+    return reported.plot(f"{name}-bic", caption, draw)
 
 
-def one_d_plot(subject: Subject, name: str) -> Plot:
+def one_d_plot(reported: ReportedQuantity, name: str) -> Plot:
     """Return a 1D fit with its residuals and runners-up, Figs. 5 and 6."""
-    fit, step = subject.fit, subject.fit.steps[name]
+    fit, step = reported.fit, reported.fit.steps[name]
     variable, subset, grid = ETA.name, "nonspinning", ETA_GRID
     if name == "spin":
-        variable, subset = subject.spin_name, "equal_mass_equal_spin"
+        variable, subset = reported.spin_name, "equal_mass_equal_spin"
         grid = np.linspace(-1, 1, 161) * largest_equal_mass_spin(fit.spin_parameter)
-    rows = subject.task.subsets[subset]
+    rows = reported.task.subsets[subset]
     others = [row for row in step.candidates if row.ansatz != step.chosen and row.coefficients]
     runners_up = [row for row in others if row.status != POLE][: len(DASHES)]
 
     def draw(figure: Figure) -> None:
-        upper, lower = canvas.panels(figure, axis_symbol(variable), subject.symbol, "residual")
+        upper, lower = canvas.panels(figure, axis_symbol(variable), reported.symbol, "residual")
         x, chosen = rows.inputs[variable], _curve(fit, name, variable, grid)
         residuals = rows.y - _curve(fit, name, variable, x)
         upper.plot(grid, chosen, color=INK, label=f"{step.chosen}, chosen")
         for row, dashes, colour in zip(runners_up, DASHES, COLOURS[::-1], strict=False):
-            other = fit.with_step(name, Step(row.ansatz, "", row.coefficients))
+            other = fit.with_step(name, Step(row.form, "", row.coefficients))
             difference = _curve(other, name, variable, grid) - chosen
             lower.plot(grid, difference, dashes, color=colour, label=row.ansatz)
         frame = canvas.reach(residuals, margin=2.0) if len(rows) else 1e-3 * canvas.reach(chosen)
-        canvas.scatter_runs(upper, x, rows.y, rows.measured.codes, subject.looks)
-        canvas.scatter_runs(lower, x, residuals, rows.measured.codes, subject.looks, frame)
+        canvas.scatter_runs(upper, x, rows.y, rows.measured.codes, reported.looks)
+        canvas.scatter_runs(lower, x, residuals, rows.measured.codes, reported.looks, frame)
         upper.margins(x=0.015)
 
     caption = "The fit, and below it the residuals of the runs; triangles lie beyond the frame."
@@ -94,24 +100,24 @@ def one_d_plot(subject: Subject, name: str) -> Plot:
         caption += " Broken lines are the best other candidates without a pole, less this fit."
     if not step.candidates:
         caption += " It was not fitted to these runs."
-    return subject.plot(f"{name}-fit", caption, draw)
+    return reported.plot(f"{name}-fit", caption, draw)
 
 
-def limit_plot(subject: Subject, spin_limit: str) -> Plot:
+def limit_plot(reported: ReportedQuantity, spin_limit: str) -> Plot:
     """Return the fitted limit beside the exact one, Fig. 7."""
-    quantity = subject.fit.quantity
+    quantity = reported.fit.quantity
 
     def draw(figure: Figure) -> None:
-        label = f"{subject.symbol}/{ETA_LABEL} as {ETA_LABEL} → 0"
-        upper, lower = canvas.panels(figure, axis_symbol(subject.spin_name), label, "fit − exact")
+        label = f"{reported.symbol}/{ETA_LABEL} as {ETA_LABEL} → 0"
+        upper, lower = canvas.panels(figure, axis_symbol(reported.spin_name), label, "fit − exact")
         spin = SPIN_GRID
         exact = kerr.at(SPIN_LIMITS[spin_limit], spin)
         upper.plot(spin, exact, color=GREY, linewidth=4, alpha=0.7, label="exact")
-        curves = [("this step", _curve(subject.fit, "limit", subject.spin_name, spin), INK, "-")]
+        curves = [("this step", _curve(reported.fit, "limit", reported.spin_name, spin), INK, "-")]
         binaries = Binaries.broadcast(_TEST_PARTICLE_Q, spin, spin)
         for rival, colour, dashes in zip(_LIMIT_RIVALS, COLOURS, DASHES, strict=False):
-            if model := subject.published.get(rival):
-                fitted = quantity.fitted_from(subject.predict(model, binaries), binaries)
+            if model := reported.published.get(rival):
+                fitted = quantity.fitted_from(reported.predict(model, binaries), binaries)
                 curves.append((rival, fitted / binaries.eta, colour, dashes))
         for name, slope, colour, dashes in curves:
             upper.plot(spin, slope, dashes, color=colour, label=name)
@@ -121,7 +127,7 @@ def limit_plot(subject: Subject, spin_limit: str) -> Plot:
         upper.margins(x=0.015)
 
     caption = "The slope in η at η = 0, beside its exact value for a test particle at the ISCO."
-    return subject.plot("limit", caption, draw)
+    return reported.plot("limit", caption, draw)
 
 
 def _curve(fit: QuantityFit, name: str, variable: str, x: Array) -> Array:

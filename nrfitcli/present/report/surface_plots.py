@@ -18,44 +18,44 @@ from nrfitcli.formula.spin_difference import NO_TERMS
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, Binaries, mass_ratio
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
-from nrfitcli.present.report.subject import ETA_LABEL, SPIN_GRID, Subject
+from nrfitcli.present.report.reported import ETA_LABEL, SPIN_GRID, ReportedQuantity
 from nrfitcli.present.report.typeset import axis_symbol
 
 
-def surface_plot(subject: Subject) -> Plot:
+def surface_plot(reported: ReportedQuantity) -> Plot:
     """Return the 2D fit, Fig. 8."""
-    per_eta = subject.fit.quantity.vanishes
+    per_eta = reported.fit.quantity.vanishes
 
     def draw(figure: Figure) -> None:
-        values = _surface(subject, {}) / _grid().eta ** per_eta
+        values = _surface(reported, {}) / _grid().eta ** per_eta
         low, high = np.percentile(values[np.isfinite(values)], [0.1, 99.9])
         levels = MaxNLocator(24).tick_values(low, high)
-        label = subject.symbol + f"/{ETA_LABEL}" * per_eta
-        axes = _map(figure, subject, values, np.asarray(levels), "viridis", label)
-        subsets = [rows for name, rows in subject.task.subsets.items() if name != "unequal_spin"]
+        label = reported.symbol + f"/{ETA_LABEL}" * per_eta
+        axes = _map(figure, reported, values, np.asarray(levels), "viridis", label)
+        subsets = [rows for name, rows in reported.task.subsets.items() if name != "unequal_spin"]
         eta = np.concatenate([rows.measured.binaries.eta for rows in subsets])
-        spin = np.concatenate([rows.inputs[subject.spin_name] for rows in subsets])
+        spin = np.concatenate([rows.inputs[reported.spin_name] for rows in subsets])
         look = {**canvas.dots(len(eta)), "linewidths": 0.4, "edgecolors": canvas.INK}
         axes.scatter(eta, spin, color="white", clip_on=False, label="equal-spin runs", **look)
 
-    return subject.plot(
+    return reported.plot(
         "2d-surface", "The surface of the 2D step, and where the equal-spin runs lie.", draw
     )
 
 
-def difference_plots(subject: Subject) -> Iterator[Plot]:
+def difference_plots(reported: ReportedQuantity) -> Iterator[Plot]:
     """Yield what the other runs do to the 2D surface, Fig. 11."""
-    step = subject.fit.steps["3d"]
+    step = reported.fit.steps["3d"]
 
     def draw(coefficients: Mapping[str, float], label: str, figure: Figure) -> None:
-        change = _surface(subject, coefficients) - _surface(subject, {})
+        change = _surface(reported, coefficients) - _surface(reported, {})
         # An even count of levels leaves a neutral band about zero.
         levels = np.linspace(-1, 1, 22) * canvas.reach(change, 94, margin=1.4)
-        label = f"{subject.symbol}: {label}"
-        _map(figure, subject, change, levels, canvas.DIVERGING, label)
+        label = f"{reported.symbol}: {label}"
+        _map(figure, reported, change, levels, canvas.DIVERGING, label)
 
     def moves(coefficients: Mapping[str, float]) -> bool:
-        return any(name in coefficients for name in subject.fit.steps["2d"].coefficients)
+        return any(name in coefficients for name in reported.fit.steps["2d"].coefficients)
 
     for row in step.candidates:
         if row.ansatz == NO_TERMS != step.chosen and moves(row.coefficients):
@@ -63,10 +63,10 @@ def difference_plots(subject: Subject) -> Iterator[Plot]:
                 "How the 2D surface moves if it is fitted to the unequal-spin runs too, without "
                 "spin-difference terms."
             )
-            yield subject.plot("2d-all", caption, partial(draw, row.coefficients, "2D all − 2D"))
+            yield reported.plot("2d-all", caption, partial(draw, row.coefficients, "2D all − 2D"))
     if moves(step.coefficients):
         caption = "How the 2D surface moves in the 3D fit. Each map has its own colour scale."
-        yield subject.plot("2d-part", caption, partial(draw, step.coefficients, "3D − 2D"))
+        yield reported.plot("2d-part", caption, partial(draw, step.coefficients, "3D − 2D"))
 
 
 def _grid() -> Binaries:
@@ -74,17 +74,22 @@ def _grid() -> Binaries:
     return Binaries.broadcast(mass_ratio(np.linspace(1e-4, EQUAL_MASS_ETA, 61)), spin, spin)
 
 
-def _surface(subject: Subject, changed: Mapping[str, float]) -> Array:
+def _surface(reported: ReportedQuantity, changed: Mapping[str, float]) -> Array:
     """Return the surface of the 2D step on the grid, with some coefficients `changed`."""
-    base = subject.fit.through("2d")
+    base = reported.fit.through("2d")
     return evaluate(base.equal_spin.expr, {**_grid().inputs, **base.coefficients, **changed})
 
 
 def _map(
-    figure: Figure, subject: Subject, values: Array, levels: Array, colours: str, label: str
+    figure: Figure,
+    reported: ReportedQuantity,
+    values: Array,
+    levels: Array,
+    colours: str,
+    label: str,
 ) -> Axes:
-    axes = canvas.panel(figure, ETA_LABEL, axis_symbol(subject.spin_name))
-    eta, spin = _grid().eta, _grid().value_of(subject.fit.surface.spin)
+    axes = canvas.panel(figure, ETA_LABEL, axis_symbol(reported.spin_name))
+    eta, spin = _grid().eta, _grid().value_of(reported.fit.surface.spin)
     scale = Normalize(levels[0], levels[-1])
     filled = axes.contourf(eta, spin, values, levels, cmap=colours, norm=scale, extend="both")
     filled.set_edgecolor("face")  # viewers of vector files show seams between bare fills

@@ -13,7 +13,7 @@ from nrfitcli.physics.binary import DCHI, EQUAL_MASS_ETA, Binaries, mass_ratio
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Block, Plot, Section, Table
 from nrfitcli.present.report.canvas import COLOURS, GREY, INK
-from nrfitcli.present.report.subject import ETA_LABEL, Subject
+from nrfitcli.present.report.reported import ETA_LABEL, ReportedQuantity
 from nrfitcli.present.report.typeset import axis_symbol
 from nrfitcli.present.spin_diff import SHOWN_FAMILIES, scope, tables
 
@@ -23,28 +23,28 @@ _LOOSE = 5
 """An amplitude whose error is this many times the median one does not set the frame."""
 
 
-def unequal_spins(subject: Subject) -> Section:
+def unequal_spins(reported: ReportedQuantity) -> Section:
     """Return the section, for a fit that has its 2D step."""
-    analysis = analyse(subject.whole, subject.fit.quantity.name)
+    analysis = analyse(reported.whole, reported.fit.quantity.name)
     blocks: list[Block] = [scope(analysis)]
     if groups := analysis.mass_ratios:
         nearest = (min(groups, key=lambda group: abs(math.log(group.q / q))) for q in _EXAMPLES)
-        blocks += [_fixed_q_plot(subject, group) for group in dict.fromkeys(nearest)]
+        blocks += [_fixed_q_plot(reported, group) for group in dict.fromkeys(nearest)]
         for name in SHOWN_FAMILIES:
             family = analysis.families[name]
-            blocks += [_amplitude_plot(subject, name, family, row) for row in family.amplitudes]
+            blocks += [_amplitude_plot(reported, name, family, row) for row in family.amplitudes]
     for title, cells, note in tables(analysis):
         blocks.append(Table(title[0].upper() + title[1:], cells, note, folded=True))
-    return Section(subject.key("spin-diff"), "Each mass ratio", blocks)
+    return Section(reported.key("spin-diff"), "Each mass ratio", blocks)
 
 
-def _fixed_q_plot(subject: Subject, group: MassRatio) -> Plot:
+def _fixed_q_plot(reported: ReportedQuantity, group: MassRatio) -> Plot:
     """Return the residuals of the 2D step against Δχ, Fig. 9."""
 
     def draw(figure: Figure) -> None:
-        label = f"{subject.symbol} − 2D fit, at $q$ = {group.q:.3g}"
+        label = f"{reported.symbol} − 2D fit, at $q$ = {group.q:.3g}"
         axes = canvas.panel(figure, axis_symbol(DCHI.name), label)
-        dchi, spin = group.rows.inputs[DCHI.name], group.rows.inputs[subject.spin_name]
+        dchi, spin = group.rows.inputs[DCHI.name], group.rows.inputs[reported.spin_name]
         look = canvas.dots(len(dchi))
         if group.mirrored:
             axes.scatter(-dchi, group.rows.y, color=GREY, alpha=0.5, label="mirror images", **look)
@@ -54,20 +54,22 @@ def _fixed_q_plot(subject: Subject, group: MassRatio) -> Plot:
             if found := group.amplitudes(family):
                 curve = sum(a.value * grid**power for power, a in enumerate(found.values(), 1))
                 axes.plot(grid, curve, dashes, color=colour, label=family, linewidth=1)
-        canvas.colour_bar(figure, axes, points, axis_symbol(subject.spin_name))
+        canvas.colour_bar(figure, axes, points, axis_symbol(reported.spin_name))
 
     caption = f"What the 2D step leaves of the unequal-spin runs at q = {group.q:.3g}."
     if group.mirrored:
         caption += " Exchanging the bodies changes nothing, so only the even term survives."
-    return subject.plot(f"q{group.q:.2f}".replace(".", "p"), caption, draw)
+    return reported.plot(f"q{group.q:.2f}".replace(".", "p"), caption, draw)
 
 
-def _amplitude_plot(subject: Subject, name: str, family: Family, amplitude: Amplitude) -> Plot:
+def _amplitude_plot(
+    reported: ReportedQuantity, name: str, family: Family, amplitude: Amplitude
+) -> Plot:
     """Return one panel of Fig. 10."""
     formula, alone = amplitude.term.amplitude, name == LINEAR
 
     def draw(figure: Figure) -> None:
-        label = f"{axis_symbol(formula.name)} of {subject.symbol}" + ", alone" * alone
+        label = f"{axis_symbol(formula.name)} of {reported.symbol}" + ", alone" * alone
         axes = canvas.panel(figure, ETA_LABEL, label)
         canvas.zero_line(axes)
         # The steps shrink towards equal masses, where δ = √(1 − 4η) is steep.
@@ -97,4 +99,4 @@ def _amplitude_plot(subject: Subject, name: str, family: Family, amplitude: Ampl
     caption = (
         f"{formula.name}(η), from fits with {terms}. Outlying or loose points may leave the frame."
     )
-    return subject.plot(formula.name.lower() + "-alone" * alone, caption, draw)
+    return reported.plot(formula.name.lower() + "-alone" * alone, caption, draw)

@@ -10,12 +10,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nrfitcli._types import Array
-from nrfitcli.assess.compare import Comparison, Contender, compare, line_up
+from nrfitcli.assess.compare import Comparison, compare, line_up
 from nrfitcli.hierarchy.task import Task, task_of
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.published import PublishedFit
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.predictor import Predictor
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, SPIN_PARAMETERS, Binaries
 from nrfitcli.physics.runs import Runs, codes_by_size
@@ -43,7 +41,7 @@ def code_looks(runs: Runs) -> dict[str, Code]:
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class ReportedQuantity:
     """One quantity of the fit that is reported."""
 
     whole: Fit
@@ -60,13 +58,13 @@ class Subject:
         return code_looks(self.whole.require_runs())
 
     @cached_property
-    def published(self) -> dict[str, Contender]:
+    def published(self) -> dict[str, Fit]:
         """The paper's fit of this quantity and those that it compares with, by name."""
         return {
             model.name: model
             for model in line_up()[0]
             if self.fit.quantity.name in model.fits
-            and (model.name == uib2016.NAME or isinstance(model, PublishedFit))
+            and (model.name == uib2016.NAME or not model.hierarchical)
         }
 
     @cached_property
@@ -77,7 +75,7 @@ class Subject:
         models = [own, *self.published.values()]
         return compare(models, quantity, whole.require_runs(), whole.provenance["sources"])
 
-    def predict(self, model: Predictor, binaries: Binaries) -> Array:
+    def predict(self, model: Fit, binaries: Binaries) -> Array:
         """Return this quantity as another model predicts it."""
         return model.values(binaries)[self.fit.quantity.name]
 

@@ -1,0 +1,126 @@
+"""Ranking the lengths of a layer, and choosing one.
+
+The candidates are the lengths on each base: the usual one and, where there is one, a base with
+the exact test-particle limit. All are scored with the weights that the robust fits learn.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.corrections.lengths import LayerProblem, Lengths
+from nrfitcli.errors import FitError
+from nrfitcli.fitting.ranking import OK, RMSE_PLATEAU, TOO_FEW_RUNS, UNPHYSICAL, Candidate, Rule
+from nrfitcli.fitting.statistics import median_and_p95
+from nrfitcli.hierarchy.options import FitOptions
+from nrfitcli.model.step import LayerErrors, Residuals, Step
+
+TOO_LONG = "too long"
+
+_FEW_RUNS = 50
+_RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80)
+
+# Both are by whether the limit is exact.
+_Fits = Mapping[bool, Lengths]
+_Rankings = Mapping[bool, Sequence[Candidate]]
+
+
+def fit_layer(
+    problem: LayerProblem,
+    bases: Mapping[bool, Array],
+    options: FitOptions,
+    is_physical: Callable[[Step], bool] = lambda step: True,
+) -> Step:
+    """Return the step for the best layer that `is_physical`.
+
+    `bases` has the values at the runs of each base, by whether its limit is exact.
+    """
+    rule, n_runs = options.rule, len(problem.y)
+    fits = {exact: Lengths(problem, base, exact_limit=exact) for exact, base in bases.items()}
+    weights = np.mean([lengths.weights for lengths in fits.values()], axis=0)
+    weights /= weights.max()
+
+    def screened(ranked: list[Candidate], lengths: Lengths) -> list[Candidate]:
+        """Reject the rule's choice, again and again, until it is physical."""
+        while (choice := rule.choose(ranked)) and not is_physical(
+            Step(choice.form, "", lengths.coefficients(choice.n_coefficients))
+        ):
+            ranked = [row.rejected(UNPHYSICAL) if row is choice else row for row in ranked]
+        return ranked
+
+    unscreened = {
+        exact: rule.rank(_limited(row, n_runs, options) for row in lengths.candidates(weights))
+        for exact, lengths in fits.items()
+    }
+    # If none is physical, then the user has forced a base that is not, and has been told.
+    for rankings in ({e: screened(rows, fits[e]) for e, rows in unscreened.items()}, unscreened):
+        if choices := [choice for ranked in rankings.values() if (choice := rule.choose(ranked))]:
+            return _record(_preferred(choices, n_runs), rankings, fits, problem, rule)
+    raise FitError(f"{problem.label}: {n_runs} runs are too few to refine.")
+
+
+def _record(
+    choice: Candidate, rankings: _Rankings, fits: _Fits, problem: LayerProblem, rule: Rule
+) -> Step:
+    exact, n_runs, noise = choice.form.exact_limit, len(problem.y), problem.noise
+    lengths, listed = fits[exact], _listed(rankings, choice, problem, rule)
+    covariance, left_out = lengths.uncertainty(choice.n_coefficients)
+    codes = noise.by_code(lengths.posterior, lengths.unit)
+    slopes = noise.growth(lengths.posterior).tolist()
+    growth = dict(zip(problem.basis.noise_features, slopes, strict=True))
+
+    def residuals(row: Candidate) -> Residuals:
+        fitted = fits[row.form.exact_limit].fitted(row.n_coefficients)
+        return Residuals(*median_and_p95((problem.y - fitted)[noise.members[codes[0].code]]))
+
+    reason = rule.explain(choice, rankings[exact])
+    if True in fits and not exact:
+        reason += " The exact test-particle limit would fit these runs worse, or be unphysical."
+    few = f"{n_runs} runs are too few to learn the noise from, so the intervals may be too narrow."
+    return Step(
+        form=choice.form,
+        reason=reason,
+        coefficients=lengths.coefficients(choice.n_coefficients),
+        covariance=covariance,
+        n_data=n_runs,
+        noise_variance=codes[0].typical_scale ** 2,
+        candidates=tuple(listed),
+        warnings=(few,) if n_runs < _FEW_RUNS else (),
+        errors=LayerErrors(codes, growth, {row.ansatz: residuals(row) for row in listed}, left_out),
+    )
+
+
+def _limited(candidate: Candidate, n_runs: int, options: FitOptions) -> Candidate:
+    if candidate.bic is None or 2 * candidate.n_coefficients > n_runs:
+        return candidate.rejected(TOO_FEW_RUNS)
+    if options.max_terms is not None and candidate.n_coefficients > options.max_terms:
+        return candidate.rejected(TOO_LONG)
+    return candidate
+
+
+def _preferred(rivals: Sequence[Candidate], n_runs: int) -> Candidate:
+    """Take the exact limit, unless it costs as much in BIC as 5% more scatter would.
+
+    The runs say little about the limit, so the criterion alone would leave it to chance.
+    """
+    allowance = 2 * n_runs * np.log1p(RMSE_PLATEAU)
+    return min(rivals, key=lambda c: (c.bic or 0.0) - allowance * c.form.exact_limit)
+
+
+def _listed(
+    rankings: _Rankings, choice: Candidate, problem: LayerProblem, rule: Rule
+) -> list[Candidate]:
+    """Return enough of the candidates to show what length buys, ranked."""
+    ranked = rankings[choice.form.exact_limit]
+    scored = [row for rows in rankings.values() for row in rows if row.bic is not None]
+    listed = {}
+    for length in (*_RECORDED_LENGTHS, len(problem.basis.terms)):
+        if rivals := [row for row in scored if row.n_coefficients == length]:
+            listed[length] = _preferred(rivals, len(problem.y))
+    best_admissible = next(row for row in ranked if row.status == OK)
+    for row in (ranked[0], best_admissible, choice):
+        listed[row.n_coefficients] = row
+    return rule.rank(listed.values())
