@@ -1,5 +1,6 @@
 import json
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 
 from nrfitcli import InputError, NrfitError, NrfitWarning, load_model
 from nrfitcli.model.file.document import read_fit, write_fit
+from nrfitcli.physics.binary import Binaries
 from nrfitcli.pipeline import advance
 from nrfitcli.present.steps import show_steps
 
@@ -75,7 +77,7 @@ def test_a_model_of_synthetic_data_says_so(path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2), "version 2.*Upgrade"),
+        (lambda d: d.update(version=3), "version 3.*Upgrade"),
         (lambda d: d.pop("format"), "not a fit file"),
         (lambda d: steps(d).pop("limit"), "steps.limit is missing"),
         (lambda d: steps(d)["eta"].update(chosen="P(5)"), r"eta.names should be.*P\(5\)"),
@@ -132,3 +134,23 @@ def test_any_edit_gives_a_working_model_or_a_clear_error(tmp_path_factory, draws
             assert list(show_steps(fit, dict.fromkeys(fit.fits, ("eta", "2d"))))
         except NrfitError as error:
             assert len(str(error)) > 20
+
+
+def test_runs_with_spin_vectors_make_it_version_2_with_typed_forms(tmp_path):
+    fit, path = demo_fit(), tmp_path / "fit.json"
+    runs, omega = fit.runs, np.resize([0.02, np.nan], len(fit.runs))
+    binaries = Binaries.broadcast(**runs.binaries.inputs, chi2y=0.01, omega_ref=omega)
+    write_fit(replace(fit, runs=replace(runs, binaries=binaries)), path)
+    document, again = json.loads(path.read_text()), read_fit(path)
+    assert document["version"] == 2
+    assert steps(document)["2d"]["form"]["order"] == fit.fits["final_spin"].order
+    np.testing.assert_equal(again.runs.binaries.inputs, binaries.inputs)
+    for name, step in again.fits["final_spin"].steps.items():
+        before = fit.fits["final_spin"].steps[name]
+        assert [row.form for row in step.candidates] == [row.form for row in before.candidates]
+
+    del document["checksum"]
+    steps(document)["eta"]["form"]["m"] += 1
+    path.write_text(json.dumps(document))
+    with pytest.raises(InputError, match="as its form says"):
+        read_fit(path)

@@ -1,1 +1,1 @@
-"""The fit file: `document` reads and writes the whole, and `records` each step in it."""
+"""The fit file: `document` reads and writes the whole, `records` each step, `forms` its choice."""

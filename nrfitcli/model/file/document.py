@@ -18,13 +18,15 @@ from nrfitcli.files.output import write_text
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.file.records import read_steps, write_step
 from nrfitcli.model.fit import Fit
+from nrfitcli.model.outputs import ALIGNED_INPUTS
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.physics.binary import SPIN_PARAMETERS, Binaries
+from nrfitcli.physics.binary import SPIN_PARAMETERS, Binaries, InPlaneSpins
 from nrfitcli.physics.definition import read_definition, write_definition
 from nrfitcli.physics.runs import Runs
 
 FORMAT = "nrfit"
-VERSION = 1
+VERSION = 2
+"""The newest. A fit is written in the oldest version that can hold it."""
 _CHECKED = ("provenance", "runs", "quantities")
 
 
@@ -34,11 +36,12 @@ def write_fit(fit: Fit, target: str | os.PathLike[str]) -> None:
         raise InputError(
             f"{fit.name} is not a hierarchical fit, so it has no fit file. Use it by its name."
         )
+    version = _oldest_version(fit)
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": version,
         "provenance": fit.provenance,
-        "quantities": {name: _write_quantity(part) for name, part in fit.fits.items()},
+        "quantities": {name: _write_quantity(part, version) for name, part in fit.fits.items()},
         "runs": None if fit.runs is None else _write_runs(fit.runs),
     }
     write_text(target, _layout({**document, "checksum": _checksum(document)}) + "\n")
@@ -73,6 +76,14 @@ def read_fit(source: str | os.PathLike[str]) -> Fit:
     return fit
 
 
+def _oldest_version(fit: Fit) -> int:
+    """Return 2 if a reader of version 1 would refuse the fit, or take it for another model."""
+    newer = [
+        fit.runs is not None and fit.runs.binaries.in_plane is not None,
+    ]
+    return 2 if any(newer) else 1
+
+
 def _read(document: Fields, name: str) -> Fit:
     document.integer("version", 1, VERSION)
     provenance = document.child("provenance")
@@ -87,12 +98,12 @@ def _read(document: Fields, name: str) -> Fit:
     return Fit(name, fits, provenance.raw, runs)
 
 
-def _write_quantity(fit: QuantityFit) -> dict[str, Any]:
+def _write_quantity(fit: QuantityFit, version: int) -> dict[str, Any]:
     return {
         "definition": write_definition(fit.quantity),
         "spin_parameter": fit.spin_parameter,
         "range": fit.coverage._asdict(),
-        "steps": {name: write_step(step) for name, step in fit.steps.items()},
+        "steps": {name: write_step(step, version) for name, step in fit.steps.items()},
     }
 
 
@@ -129,7 +140,9 @@ def _read_runs(fields: Fields) -> Runs:
     ids, codes = (np.array(fields.texts(key), dtype=object) for key in ("id", "code"))
     if len(codes) != len(ids):
         raise fields.fault("code", f"{len(ids)} texts")
-    binaries = Binaries.broadcast(*(fields.array(key, len(ids)) for key in ("q", "chi1", "chi2")))
+    keys = [*ALIGNED_INPUTS, *filter(fields.has, (*InPlaneSpins._fields, "omega_ref"))]
+    columns = {key: fields.array(key, len(ids), gaps=key == "omega_ref") for key in keys}
+    binaries = Binaries.broadcast(**columns)
     for row in np.flatnonzero(binaries.impossible())[:1]:
         raise InputError(f"in run {ids[row]}, {binaries.why_impossible(int(row))}")
     values, weights = fields.child("values"), fields.child("weights")

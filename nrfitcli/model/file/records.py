@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,37 +10,27 @@ import numpy as np
 
 from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
-from nrfitcli.fitting.ansatz import Ansatz
 from nrfitcli.fitting.ranking import Candidate
 from nrfitcli.formula.basis import Basis, Length
 from nrfitcli.formula.refinement import refinement_basis
-from nrfitcli.formula.spin_difference import NO_TERMS, DifferenceForm
-from nrfitcli.formula.surface import SurfaceForm
+from nrfitcli.formula.spin_difference import NO_TERMS
+from nrfitcli.model.file.forms import read_form, write_form
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import HIERARCHY, STEPS, CodeNoise, LayerErrors, Residuals, Step
 
 _STATISTICS = ("rmse", "aicc", "bic", "max_relative_error")
 _MAX_GROWTH = 100.0
 
-_FORMS: dict[str, Callable[[str], object]] = {
-    "eta": Ansatz.parse,
-    "spin": Ansatz.parse,
-    "limit": lambda label: label if label == NO_TERMS else Ansatz.parse(label),
-    "2d": SurfaceForm.parse,
-    "3d": DifferenceForm.parse,
-    "refine": Length.parse,
-}
-"""What turns the labels of each step into forms. Version 1 of the file has only the labels."""
 
-
-def write_step(step: Step) -> dict[str, Any]:
+def write_step(step: Step, version: int) -> dict[str, Any]:
     """Return a step as plain JSON."""
     return {
         "chosen": step.chosen,
+        **_typed(step.form, version),
         "reason": step.reason,
         "forced": step.forced,
         "n_data": step.n_data,
-        "candidates": [_write_candidate(candidate) for candidate in step.candidates],
+        "candidates": [_write_candidate(candidate, version) for candidate in step.candidates],
         "shortlist": list(step.shortlist),
         "names": list(step.coefficients),
         "coefficients": dict(step.coefficients),
@@ -59,7 +49,7 @@ def read_steps(steps: Fields, fit: QuantityFit) -> QuantityFit:
     for name in STEPS[: last + 1]:
         if name in HIERARCHY or name in steps.raw:
             fields = steps.child(name)
-            step = _read_step(fields, _FORMS.get(name, str))
+            step = _read_step(fields, name)
             if name == "refine":
                 step = _with_errors(step, fields, refinement_basis(fit.quantity))
             fit = fit.with_step(name, step)
@@ -97,7 +87,7 @@ def _expected_names(name: str, fit: QuantityFit) -> Collection[str]:
     return [name for name in step.coefficients if name in refinement_basis(fit.quantity).terms]
 
 
-def _read_step(fields: Fields, parse: Callable[[str], object]) -> Step:
+def _read_step(fields: Fields, name: str) -> Step:
     names, coefficients = fields.texts("names"), fields.numbers("coefficients")
     if sorted(names) != sorted(coefficients):
         raise fields.fault("coefficients", f"values of {names}")
@@ -110,23 +100,28 @@ def _read_step(fields: Fields, parse: Callable[[str], object]) -> Step:
     if (noise_variance or 0.0) < 0:
         raise fields.fault("noise_variance", "positive")
     return Step(
-        form=parse(fields.get("chosen", str)),
+        form=read_form(name, fields, "chosen"),
         reason=fields.get("reason", str),
         coefficients={name: coefficients[name] for name in names},
         covariance=covariance,
         n_data=fields.integer("n_data"),
         noise_variance=noise_variance,
         forced=fields.get("forced", bool),
-        candidates=tuple(_read_candidate(row, parse) for row in fields.children("candidates")),
+        candidates=tuple(_read_candidate(row, name) for row in fields.children("candidates")),
         shortlist=tuple(fields.texts("shortlist")),
         warnings=tuple(fields.texts("warnings")),
         details=fields.child("details").raw,
     )
 
 
-def _write_candidate(candidate: Candidate) -> dict[str, Any]:
+def _typed(form: object, version: int) -> dict[str, Any]:
+    return {"form": write_form(form)} if version > 1 else {}
+
+
+def _write_candidate(candidate: Candidate, version: int) -> dict[str, Any]:
     return {
         "ansatz": candidate.ansatz,
+        **_typed(candidate.form, version),
         "n_coefficients": candidate.n_coefficients,
         **{name: getattr(candidate, name) for name in _STATISTICS},
         "status": candidate.status,
@@ -134,10 +129,10 @@ def _write_candidate(candidate: Candidate) -> dict[str, Any]:
     }
 
 
-def _read_candidate(fields: Fields, parse: Callable[[str], object]) -> Candidate:
+def _read_candidate(fields: Fields, name: str) -> Candidate:
     rmse, aicc, bic, max_relative_error = (fields.optional_number(name) for name in _STATISTICS)
     return Candidate(
-        parse(fields.get("ansatz", str)),
+        read_form(name, fields, "ansatz"),
         fields.integer("n_coefficients"),
         fields.get("status", str),
         rmse,
