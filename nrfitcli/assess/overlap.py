@@ -69,7 +69,7 @@ def _by_runs(seen: Measurements, measured: Measurements) -> Overlap:
 
 def _described(measured: Measurements) -> Iterator[tuple[str, Binary, tuple[float, ...]]]:
     """Yield each run's id, its binary, and all its numbers without their last digits."""
-    columns = (*measured.binaries.inputs.values(), measured.binaries.eta, measured.values)
+    columns = (*measured.binaries.aligned().inputs.values(), measured.binaries.eta, measured.values)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     for name, (q, chi1, chi2, eta, value) in zip(measured.ids, rows, strict=True):
         yield name, (q, chi1, chi2), tuple(float(f"{x:.10g}") for x in (eta, chi1, chi2, value))

@@ -23,16 +23,19 @@ _DECIMALS = 12
 def twin_groups(binaries: Binaries, tolerance: float = RELAXED) -> Indices:
     """Number the configurations from 0, in a way that does not depend on the order of rows.
 
-    Twins differ by at most `tolerance` in each of η, χ1 and χ2, and a twin's twin shares the
-    number too. Near equal masses a binary is also compared with the others' mirror images.
+    Twins differ by at most `tolerance` in η and in each component of the spins, and a twin's twin
+    shares the number too. Near equal masses a binary is also compared with the others' mirror
+    images.
     """
     heavy = binaries.heavier_first()
-    coordinates = np.column_stack([EQUAL_MASS_ETA - heavy.eta, heavy.chi1, heavy.chi2])
-    points, rows = np.unique(coordinates.round(_DECIMALS) + 0.0, axis=0, return_inverse=True)
+    shortfall = EQUAL_MASS_ETA - heavy.eta
+    points, first, rows = np.unique(
+        _coordinates(shortfall, heavy), axis=0, return_index=True, return_inverse=True
+    )
     reach = tolerance + 10.0**-_DECIMALS
     # A mirror image lies beyond η = 1/4, as far as its original lies short of it.
     near = np.flatnonzero(points[:, 0] <= reach)
-    images = points[near][:, [0, 2, 1]] * [-1, 1, 1]
+    images = _coordinates(-shortfall, heavy.exchanged())[first[near]]
     owners = np.concatenate([np.arange(len(points)), near])
     links = owners[_links(np.vstack([points, images]), reach)]
     graph = coo_array((np.ones(links.shape[1], bool), tuple(links)), shape=(len(points),) * 2)
@@ -40,19 +43,24 @@ def twin_groups(binaries: Binaries, tolerance: float = RELAXED) -> Indices:
     return groups[rows.reshape(-1)]
 
 
+def _coordinates(shortfall: Array, binaries: Binaries) -> Array:
+    columns = [shortfall, binaries.chi1, binaries.chi2, *(binaries.in_plane or ())]
+    return np.column_stack(columns).round(_DECIMALS) + 0.0
+
+
 def _links(points: Array, reach: float) -> Indices:
     """Return enough pairs of neighbours, as two rows, to connect all that are within `reach`.
 
     To list every pair would take quadratic time in a crowd. But in a grid of side `reach`
-    the points of a cell are all neighbours, so one link to each of the 27 cells around a
-    point will do. With the grid in 27 colours, that is its nearest point of each colour.
+    the points of a cell are all neighbours, so one link to each of the 3ⁿ cells around a
+    point will do. With the grid in 3ⁿ colours, that is its nearest point of each colour.
     """
     distances, _ = KDTree(points).query(points, k=2, p=np.inf, distance_upper_bound=reach)
     crowded = np.flatnonzero(np.isfinite(distances[:, 1]))
     cells = np.floor(points[crowded] / reach)
     _, first, cell = np.unique(cells, axis=0, return_index=True, return_inverse=True)
     links = [np.stack([crowded, crowded[first[cell.reshape(-1)]]])]
-    colours = cells % 3 @ [9, 3, 1]
+    colours = cells % 3 @ 3 ** np.arange(points.shape[1])
     for colour in np.unique(colours):
         members, others = crowded[colours == colour], crowded[colours != colour]
         tree = KDTree(points[members])

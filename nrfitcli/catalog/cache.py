@@ -46,7 +46,13 @@ def store(name: str, data: bytes) -> None:
 def cached_reading(sha256: str, wanted: ColumnRequest, read: Callable[[], Reading]) -> Reading:
     """Return the reading of the file with this hash, calling `read` only if none is kept."""
     further = sorted(set(wanted.columns) - set(CARRIED))
-    request = [sha256, further, sorted(wanted.renamed.items()), _readers_version()]
+    request = [
+        sha256,
+        further,
+        sorted(wanted.renamed.items()),
+        wanted.precessing,
+        _readers_version(),
+    ]
     name = f"runs-{hashlib.sha256(json.dumps(request).encode()).hexdigest()[:32]}.json"
     digest, _, body = (fetch(name) or b"").partition(b"\n")
     if digest == _digest(name, body):

@@ -8,10 +8,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from nrfitcli.catalog.reading import DUPLICATE, IMPOSSIBLE, MISSING, SXS, Simulation
+import numpy as np
+
+from nrfitcli.catalog.reading import DUPLICATE, IMPOSSIBLE, MISSING, NO_FRAME, SXS, Simulation
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import unescape_label
 from nrfitcli.files.input import decode, input_name, read_bytes
+from nrfitcli.physics.binary import MAX_SPIN
 
 MAX_IN_PLANE_SPIN = 1e-3
 
@@ -43,6 +46,7 @@ class Cuts:
     max_in_plane_spin: float = MAX_IN_PLANE_SPIN
     include_deprecated: bool = False
     exclude: frozenset[str] = frozenset()
+    precessing: bool = False
 
     def __post_init__(self) -> None:
         for name in ("max_eccentricity", "max_in_plane_spin"):
@@ -61,6 +65,7 @@ class Cuts:
             "max_in_plane_spin": plain(self.max_in_plane_spin),
             "include_deprecated": bool(self.include_deprecated),
             "exclude": sorted(self.exclude),
+            **({"precessing": True} if self.precessing else {}),
         }
 
     def verdict(self, run: Simulation) -> Verdict | None:
@@ -71,13 +76,15 @@ class Cuts:
             return run.flaw, run.flaw_detail
         if run.deprecated and not self.include_deprecated:
             return "deprecated", ""
-        if run.in_plane > self.max_in_plane_spin:
+        if run.in_plane > self.max_in_plane_spin and not self.precessing:
             size = "not stated" if math.isinf(run.in_plane) else f"{run.in_plane:.3g}"
             return "precessing", f"in-plane spin {size}"
         limit = self.max_eccentricity
         if run.eccentricity > (default_max_eccentricity(run.code) if limit is None else limit):
             reason = "eccentricity unknown" if math.isinf(run.eccentricity) else "eccentric"
             return reason, f"eccentricity {run.eccentricity_text[:40] or 'blank'}"
+        if math.isnan(run.orbit.get("chi1x", 0.0)):
+            return NO_FRAME, "the directions of its spins are not given"
         return None
 
 
@@ -91,6 +98,8 @@ def value_verdict(run: Simulation, bounds: Mapping[str, tuple[float, float]]) ->
         if not low <= value <= high or math.isinf(value):
             mass = f" (a final mass of {1 - value:.6g} M)" * (column == "radiated_energy")
             return IMPOSSIBLE, f"{column} is {value:.10g}{mass}, outside {low:g} to {high:g}"
+    if run.orbit and (size := max(map(abs, run.spins))) > MAX_SPIN:
+        return IMPOSSIBLE, f"a spin has the magnitude {size:.10g}, above 1"
     return None
 
 
@@ -109,8 +118,8 @@ def excluded_ids(exclude: str | Iterable[str]) -> frozenset[str]:
     return frozenset(unescape_label(name.strip()) for name in ids) - {""}
 
 
-Binary = tuple[float, float, float]
-"""q, χ1 and χ2."""
+Binary = tuple[float, complex, complex]
+"""q, and either χ1 and χ2 or `Simulation.spins`."""
 
 _SAME_BINARY = 0.02
 """Published tables round spins to two decimals, or give the nominal ones."""
@@ -154,7 +163,7 @@ class AcceptedRuns:
             source, other = self._by_name.get(name, ("", None))
             if other is None:
                 continue
-            same = same_binary((run.q, run.chi1, run.chi2), (other.q, other.chi1, other.chi2))
+            same = same_binary((run.q, *run.spins), (other.q, *other.spins))
             if run.id == other.id and not same:
                 self.clashes.append(run.id)
             if run.id == other.id or (name in (run.id, other.id) and same):
@@ -167,10 +176,10 @@ def same_binary(one: Binary, other: Binary) -> bool:
     (q, *spins), (other_q, *other_spins) = one, other
     # Near equal masses, either body may be the one that comes out heavier.
     orders = [spins, spins[::-1]] if q - 1 < _SAME_BINARY else [spins]
-    distance = min(math.dist(order, other_spins) for order in orders)
+    distance = min(math.hypot(*abs(np.subtract(order, other_spins))) for order in orders)
     return distance < _SAME_BINARY and math.isclose(q, other_q, rel_tol=_SAME_BINARY)
 
 
 def _content(run: Simulation) -> tuple[object, ...]:
-    values = (x for _, x in sorted(run.values.items()) if not math.isnan(x))
+    values = (x for _, x in sorted({**run.values, **run.orbit}.items()) if not math.isnan(x))
     return run.id, run.code, round(run.q, 9), run.chi1, run.chi2, *values

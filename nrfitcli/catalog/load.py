@@ -12,7 +12,7 @@ import numpy as np
 from nrfitcli._types import Array, Progress, no_progress
 from nrfitcli.catalog.cuts import BOUNDS, MAX_IN_PLANE_SPIN, AcceptedRuns, Cuts, excluded_ids
 from nrfitcli.catalog.readers.plain import plain_spellings
-from nrfitcli.catalog.reading import ColumnRequest, Simulation, binaries_of
+from nrfitcli.catalog.reading import ORBIT_VALUES, ColumnRequest, Simulation, binaries_of
 from nrfitcli.catalog.selection import (
     Rules,
     Selection,
@@ -26,7 +26,7 @@ from nrfitcli.catalog.sources import DEFAULT_SOURCE, Opened, open_source
 from nrfitcli.catalog.table import Catalog
 from nrfitcli.catalog.weights import SCHEMES, Weighting
 from nrfitcli.errors import InputError, warn
-from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.binary import LIGHT_KM_PER_S, Binaries
 from nrfitcli.physics.definition import QuantityLike, resolve_quantities
 from nrfitcli.physics.runs import Runs
 from nrfitcli.tables.spellings import in_our_names
@@ -43,8 +43,9 @@ def load_catalog(
     weights: str | None = None,
     columns: Mapping[str, str] | None = None,
     quantities: Sequence[QuantityLike] | None = None,
+    precessing: bool = False,
 ) -> Catalog:
-    """Return the nonprecessing, quasicircular runs of one or more sources.
+    """Return the quasicircular runs of one or more sources.
 
     Args:
         sources: Catalog names, files, folders of metadata or ``-``; or one list of them.
@@ -58,11 +59,13 @@ def load_catalog(
         columns: From nrfit's name of a column to the table's, as ``{"final_spin": "spin"}``.
         quantities: What every run must have a value of. By default final spin and
             radiated energy.
+        precessing: Keep precessing runs too, with their vectors in the orbit's frame.
 
     Raises:
         InputError: If a source cannot be read, or no run is left.
     """
-    cuts = Cuts(max_eccentricity, max_in_plane_spin, include_deprecated, excluded_ids(exclude))
+    excluded = excluded_ids(exclude)
+    cuts = Cuts(max_eccentricity, max_in_plane_spin, include_deprecated, excluded, precessing)
     rules = make_rules(cuts, weights, columns or {}, quantities)
     return require_runs(gather(_flattened(sources), rules))
 
@@ -83,8 +86,12 @@ def make_rules(
         f"id, code, q, eta, m1, m2, chi1, chi2, {', '.join(bounds)}, final_mass, weight, "
         "eccentricity, or an error such as final_spin_error"
     )
-    renamed = in_our_names(columns, plain_spellings(ColumnRequest(tuple(bounds))), usual)
-    return Rules(ColumnRequest(tuple(bounds), renamed), cuts, bounds, scheme, powers)
+    renamed = in_our_names(
+        columns, plain_spellings(ColumnRequest(tuple(bounds), {}, cuts.precessing)), usual
+    )
+    return Rules(
+        ColumnRequest(tuple(bounds), renamed, cuts.precessing), cuts, bounds, scheme, powers
+    )
 
 
 def gather(sources: Sequence[Location], rules: Rules, progress: Progress = no_progress) -> Catalog:
@@ -164,11 +171,17 @@ def _join(selections: Sequence[Selection], wanted: ColumnRequest) -> Runs:
             continue
         weight = np.array([weightings[column].of(run) for run, weightings in rows], dtype=float)
         if column not in wanted.columns:  # no cut has looked at these
-            low, high = BOUNDS[column]
+            low, high = BOUNDS.get(column, (0.0, LIGHT_KM_PER_S))  # the kick
             usable = (low <= value) & (value <= high) & (weight > 0)
             value = np.where(usable, value, math.nan)
             weight = np.where(usable, weight, weights[first])
         values[column], weights[column] = value, weight
+    for column in ORBIT_VALUES if wanted.precessing else ():
+        value = np.array([run.values[column] for run, _ in rows], dtype=float)
+        values[column] = np.where(np.isfinite(value), value + 0.0, math.nan)
+        weights.setdefault(column, weights.get(column[:-2], weights[first]))
+    if wanted.precessing and "final_kick" not in values:
+        values["final_kick"], weights["final_kick"] = np.full(len(rows), math.nan), weights[first]
     inputs = binaries_of([run for run, _ in rows]).inputs
     return Runs(
         np.array([run.id for run, _ in rows], dtype=object),

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.binary import Binaries, InPlaneSpins
 from nrfitcli.tables.layout import Remark
 
 SXS, RIT, GATECH, BAM = "SXS", "RIT", "GaTech", "BAM"
@@ -17,14 +17,27 @@ SYNTHETIC = "synthetic"
 
 KNOWN_CODES = (SXS, RIT, GATECH, BAM, SYNTHETIC)
 
-CARRIED = ("final_spin", "radiated_energy", "peak_luminosity", "radiated_energy_waveform")
+CARRIED = (
+    "final_spin",
+    "radiated_energy",
+    "peak_luminosity",
+    "radiated_energy_waveform",
+    "final_kick",
+)
 """The value columns that are kept wherever a source has them."""
+
+VECTORS = ("final_spin", "final_kick")
+ORBIT_VALUES = (*(f"{name}_{axis}" for name in VECTORS for axis in "xyz"), "orbits")
+"""Those that a precessing catalog has besides. ``orbits`` counts from the reference time."""
+
+ORBIT_INPUTS = (*InPlaneSpins._fields, "omega_ref")
 
 # Reasons for leaving a run out that are not cuts. Messages name such runs one by one.
 IMPOSSIBLE = "impossible value"
 MISSING = "missing value"
 UNREADABLE = "unreadable"
 DUPLICATE = "duplicate"
+NO_FRAME = "no frame"
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +68,46 @@ class Simulation:
     flaw: str = ""
     """Why the run can never be used, if the reader knows a reason."""
     flaw_detail: str = ""
+    orbit: Mapping[str, float] = field(default_factory=dict)
+    """`ORBIT_INPUTS` and `ORBIT_VALUES` in the orbit's frame, if precessing runs are wanted.
+
+    Also ``chi1`` and ``chi2`` in that frame, and the size ``final_spin``, where these differ
+    from the fields above. The spins are NaN if the frame is unknown.
+    """
+
+    def in_orbit_frame(self, max_aligned: float) -> Simulation:
+        """Return the run as a precessing catalog has it, with only `ORBIT_INPUTS` in `orbit`.
+
+        One with no in-plane spin above `max_aligned` stays as an aligned catalog has it.
+        """
+        orbit = dict.fromkeys((*ORBIT_INPUTS, *ORBIT_VALUES), math.nan) | dict(self.orbit)
+        values = {name: orbit[name] for name in ORBIT_VALUES} | dict(self.values)
+        size = (
+            math.hypot(orbit["chi1x"], orbit["chi1y"]),
+            math.hypot(orbit["chi2x"], orbit["chi2y"]),
+        )
+        in_plane = dict.fromkeys(InPlaneSpins._fields, 0.0)
+        spin, run = values.get("final_spin", math.nan), self
+        if self.in_plane <= max_aligned:
+            if math.isnan(values["final_spin_z"]):
+                values |= {"final_spin_x": 0 * spin, "final_spin_y": 0 * spin, "final_spin_z": spin}
+        elif math.isnan(sum(size)) or math.isinf(self.in_plane):
+            in_plane = dict.fromkeys(in_plane, math.nan)
+        else:
+            chi1, chi2 = orbit.get("chi1", self.chi1), orbit.get("chi2", self.chi2)
+            run = replace(self, chi1=chi1, chi2=chi2, in_plane=max(size))
+            if max(size) > max_aligned:
+                in_plane = {name: orbit[name] for name in in_plane}
+                values["final_spin"] = orbit.get("final_spin", abs(spin))
+            elif not math.isnan(values["final_spin_z"]):  # only the source's axes were tilted
+                values["final_spin"] = values["final_spin_z"]
+        return replace(run, values=values, orbit=in_plane | {"omega_ref": orbit["omega_ref"]})
+
+    @property
+    def spins(self) -> tuple[complex, complex]:
+        """Each spin as z + i·(its size in the plane), which needs no frame to compare."""
+        x1, y1, x2, y2 = (self.orbit.get(name, 0.0) for name in InPlaneSpins._fields)
+        return complex(self.chi1, math.hypot(x1, y1)), complex(self.chi2, math.hypot(x2, y2))
 
     def sort_key(self) -> tuple[object, ...]:
         """Return the run's place in the canonical order. The heavier body must be first.
@@ -63,6 +116,7 @@ class Simulation:
         """
         numbers = [self.q, self.chi1, self.chi2, *(self.values.get(c, 0.0) for c in CARRIED)]
         numbers += [self.values[c] for c in sorted(self.values) if c not in CARRIED]
+        numbers += self.orbit.values()
         exact = [math.inf if math.isnan(x) else x for x in numbers]
         return [round(x, 9) for x in exact], self.id, self.code, exact[1:]
 
@@ -75,6 +129,8 @@ class ColumnRequest:
     """The value columns that a run must have."""
     renamed: Mapping[str, str] = field(default_factory=dict)
     """From our name of a column to the user's."""
+    precessing: bool = False
+    """Whether to fill in `Simulation.orbit`."""
 
     @property
     def all_columns(self) -> tuple[str, ...]:
@@ -97,15 +153,26 @@ class Reading:
 
 def binaries_of(runs: Sequence[Simulation]) -> Binaries:
     """Return the binaries of some runs."""
-    return Binaries(*np.array([(run.q, run.chi1, run.chi2) for run in runs]).reshape(-1, 3).T)
+    names = ORBIT_INPUTS if any(run.orbit for run in runs) else ()
+    others = {name: [run.orbit.get(name, math.nan) for run in runs] for name in names}
+    aligned = np.array([(run.q, run.chi1, run.chi2) for run in runs]).reshape(-1, 3)
+    return Binaries.broadcast(*aligned.T, **others)
 
 
 @np.errstate(all="ignore")
 def heavier_first(runs: Sequence[Simulation]) -> list[Simulation]:
-    """Return the runs with m1 ≥ m2, and with χ1 ≥ χ2 if the masses are equal."""
+    """Return the runs with m1 ≥ m2, and with χ1 ≥ χ2 if the masses are equal.
+
+    The remnant's vectors turn with the frame, by π about z.
+    """
     given, relabelled = binaries_of(runs), list(runs)
     swap = (given.q > 0) & (given.q < 1) | (given.q == 1) & (given.chi1 < given.chi2)
     exchanged = np.transpose(list(given[swap].exchanged().inputs.values())).tolist()
-    for index, (q, chi1, chi2) in zip(np.flatnonzero(swap).tolist(), exchanged, strict=True):
-        relabelled[index] = replace(runs[index], q=q, chi1=chi1, chi2=chi2)
+    across = [f"{name}_{axis}" for name in VECTORS for axis in "xy"]
+    for index, (q, chi1, chi2, *rest) in zip(np.flatnonzero(swap).tolist(), exchanged, strict=True):
+        run = runs[index]
+        orbit, values = dict(zip(ORBIT_INPUTS, rest, strict=False)), run.values
+        if orbit:
+            values = {name: 0.0 - x if name in across else x for name, x in values.items()}
+        relabelled[index] = replace(run, q=q, chi1=chi1, chi2=chi2, values=values, orbit=orbit)
     return relabelled

@@ -19,6 +19,7 @@ from nrfitcli.catalog.reading import (
     DUPLICATE,
     IMPOSSIBLE,
     MISSING,
+    NO_FRAME,
     SYNTHETIC,
     UNREADABLE,
     ColumnRequest,
@@ -39,7 +40,7 @@ from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.tables.layout import Remark
 
 ZERO_WEIGHT = "weight 0"
-NAMED_ONE_BY_ONE = (IMPOSSIBLE, UNREADABLE, MISSING, ZERO_WEIGHT, DUPLICATE)
+NAMED_ONE_BY_ONE = (IMPOSSIBLE, UNREADABLE, MISSING, NO_FRAME, ZERO_WEIGHT, DUPLICATE)
 
 _MOST_NAMED = 5
 
@@ -71,6 +72,10 @@ class Selection:
 def select(opened: Opened, rules: Rules, accepted: AcceptedRuns) -> Selection:
     """Return the runs of a source that pass the cuts and have not been seen before."""
     name, records = opened.name, opened.reading.records
+    if rules.cuts.precessing:
+        records = [run.in_orbit_frame(rules.cuts.max_in_plane_spin) for run in records]
+    elif any(run.orbit for run in records):
+        records = [replace(run, orbit={}) for run in records]
     weightings = {
         c: choose_weighting(records, c, rules.scheme, rules.eta_powers.get(c, 0))
         for c in rules.wanted.all_columns
@@ -112,7 +117,8 @@ def describe(selection: Selection, remarks: Sequence[Remark]) -> None:
             say = warn if reason in (IMPOSSIBLE, UNREADABLE) else notice
             verb = "counted once, as a duplicate" if reason == DUPLICATE else f"left out, {reason}"
             say(f"{source.name}: {verb}: {named(these)}")
-    if projected := [run.in_plane for run in selection.runs if run.in_plane > MAX_IN_PLANE_SPIN]:
+    tilted = (run for run in selection.runs if run.in_plane > MAX_IN_PLANE_SPIN)
+    if projected := [run.in_plane for run in tilted if not any(s.imag for s in run.spins)]:
         warn(
             f"{source.name}: {len(projected)} of the runs used are precessing, with in-plane "
             f"spins up to {min(max(projected), 1):.2g}. Their spins are projected on the z axis."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nrfitcli.catalog.reading import CARRIED
+from nrfitcli.catalog.reading import CARRIED, ORBIT_VALUES
 from nrfitcli.files.output import rows_csv
 from nrfitcli.physics.runs import Runs
 
@@ -98,6 +98,7 @@ def plain_columns(runs: Runs) -> dict[str, Any]:
     A value column whose weights differ from ``weight`` gets a column of its own for them.
     """
     weight = next(iter(runs.weights.values()))
+    own = [(c, w) for c, w in runs.weights.items() if c not in ORBIT_VALUES]
     return {
         "id": runs.ids,
         "code": runs.codes,
@@ -105,7 +106,7 @@ def plain_columns(runs: Runs) -> dict[str, Any]:
         **{column: runs.values[column] for column in CARRIED[:2] if column in runs.values},
         "weight": weight,
         **runs.values,
-        **{f"{c}_weight": w for c, w in runs.weights.items() if not np.array_equal(w, weight)},
+        **{f"{c}_weight": w for c, w in own if not np.array_equal(w, weight)},
     }
 
 

@@ -23,6 +23,7 @@ class CatalogRequest:
     sources: tuple[str, ...] = ()
     max_eccentricity: float | None = None
     max_in_plane_spin: float | None = None
+    precessing: bool = False
     include_deprecated: bool = False
     exclude: tuple[str, ...] = ()
     weights: str | None = None
@@ -38,7 +39,9 @@ class CatalogRequest:
 
         in_plane = MAX_IN_PLANE_SPIN if self.max_in_plane_spin is None else self.max_in_plane_spin
         exclude = excluded_ids(self.exclude)
-        cuts = Cuts(self.max_eccentricity, in_plane, self.include_deprecated, exclude)
+        cuts = Cuts(
+            self.max_eccentricity, in_plane, self.include_deprecated, exclude, self.precessing
+        )
         rules = make_rules(cuts, self.weights, self.columns, quantities)
         with progress_bar() as progress:
             catalog = gather(self.sources, rules, progress)
@@ -82,6 +85,9 @@ _OPTIONS = stack(
         "--max-in-plane-spin",
         type=Number(min=0),
         help="Leave out runs above this, and project the spins of the rest.  [default: 1e-3]",
+    ),
+    click.option(
+        "--precessing", is_flag=True, help="Keep precessing runs too, in the orbit's frame."
     ),
     click.option("--include-deprecated", is_flag=True, help="Keep deprecated runs."),
     click.option(

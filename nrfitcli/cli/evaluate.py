@@ -51,6 +51,18 @@ _binary_options = stack(
         help="The spin of body 1, with z along the orbital angular momentum.",
     ),
     click.option("--chi2", metavar="Z|X,Y,Z", callback=_spin, help="The spin of body 2."),
+    click.option(
+        "--omega-ref",
+        type=float,
+        metavar="NUMBER",
+        help="The orbital frequency, times m1 + m2, at which the spins are given.",
+    ),
+    click.option(
+        "--f-ref",
+        type=float,
+        metavar="HZ",
+        help="Or the frequency of the wave, with detector-frame masses in suns.",
+    ),
 )
 
 _model_options = stack(
@@ -113,7 +125,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
     from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.samples.single import Binary, evaluate_one
 
-    binary = Binary(_masses(flags), flags["chi1"], flags["chi2"])
+    binary = Binary(_masses(flags), flags["chi1"], flags["chi2"], _frequency(flags))
     output, interval, confidence = flags["output"], flags["interval"], flags["confidence"]
     form = flags["form"] or _form_by_suffix(output) or "table"
     if form == "parquet" or output.lower().endswith(".gz"):
@@ -145,9 +157,16 @@ def _evaluate_file(flags: Mapping[str, Any]) -> None:
         form, summary_form = None, form or summary_form
     form = form or _form_by_suffix(flags["output"]) or "csv"
     predictor = load_fit(flags["model"]).narrowed(flags["quantities"])
-    request = Request(predictor, flags["interval"], flags["confidence"], flags["blank_invalid"])
+    request = Request(
+        predictor,
+        flags["interval"],
+        flags["confidence"],
+        flags["blank_invalid"],
+        flags["columns"],
+        _frequency(flags),
+    )
     destination = Destination(rows, form, summary_form, flags["prefix"])
-    evaluate_file(flags["input"], flags["label"], flags["columns"], request, destination)
+    evaluate_file(flags["input"], flags["label"], request, destination)
 
 
 def _masses(flags: Mapping[str, Any]) -> dict[str, float]:
@@ -158,6 +177,12 @@ def _masses(flags: Mapping[str, Any]) -> dict[str, float]:
     if missing := [f"--{name}" for name in ("chi1", "chi2") if flags[name] is None]:
         raise click.UsageError(f"Give {' and '.join(missing)}; 0 is a body without spin.")
     return masses
+
+
+def _frequency(flags: Mapping[str, Any]) -> dict[str, float]:
+    from nrfitcli.samples.single import reference_frequency
+
+    return reference_frequency(flags["omega_ref"], flags["f_ref"])
 
 
 def _form_by_suffix(output: str) -> str | None:

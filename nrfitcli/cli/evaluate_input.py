@@ -31,15 +31,13 @@ class Destination:
     prefix: str
 
 
-def evaluate_file(
-    source: str, label: str | None, renamed: Mapping[str, str], request: Request, to: Destination
-) -> None:
+def evaluate_file(source: str, label: str | None, request: Request, to: Destination) -> None:
     """Evaluate every row of a file or of standard input."""
     model = about(request.predictor)
     with open_samples(source, label) as table:
         summary = Summary(table)
         with _progress(to) as progress:
-            results = evaluate_samples(table, renamed, request, progress)
+            results = evaluate_samples(table, request, progress)
             _write(table, summary.following(results) if to.summary_form else results, model, to)
     if to.summary_form:
         if to.rows not in (None, STANDARD_STREAM):

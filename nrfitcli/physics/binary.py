@@ -11,7 +11,7 @@ For m1 ≥ m2, δ is the paper's √(1 − 4η), without that root's loss of dig
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -48,6 +48,9 @@ MASS_RATIO_TOLERANCE = 2e-3
 MAX_SPIN = 1 + 1e-12
 """An extremal spin may round to a little over 1, once it is split into components."""
 
+SOLAR_MASS_SECONDS = 4.925490947641267e-6
+LIGHT_KM_PER_S = 299_792.458
+
 
 class InPlaneSpins(NamedTuple):
     """The dimensionless spin components in the orbital plane."""
@@ -69,6 +72,8 @@ class Binaries:
     """None if the spins were given as aligned."""
     omega_ref: Array | None = None
     """Mω, the orbital frequency at which the spins are given, if that is known."""
+    oriented: bool = True
+    """False if only the angle between the in-plane spins is known, and not their azimuths."""
 
     @classmethod
     def broadcast(cls, q: Any, chi1: Any, chi2: Any, **others: Any) -> Binaries:
@@ -82,13 +87,14 @@ class Binaries:
         shaped = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in given.values()))
         arrays = dict(zip(given, shaped, strict=True))
         parts = [arrays.pop(name) for name in InPlaneSpins._fields if name in arrays]
-        return cls(**arrays, in_plane=InPlaneSpins(*parts) if parts else None)
+        return cls(**arrays, in_plane=InPlaneSpins(*parts) if parts else None, oriented=True)
 
     def __len__(self) -> int:
         return len(self.q)
 
     def __getitem__(self, rows: Any) -> Binaries:
-        return Binaries.broadcast(**{name: values[rows] for name, values in self.inputs.items()})
+        chosen = Binaries.broadcast(**{name: x[rows] for name, x in self.inputs.items()})
+        return replace(chosen, oriented=self.oriented)
 
     @property
     def inputs(self) -> dict[str, Array]:
@@ -150,14 +156,13 @@ class Binaries:
         x points from body 2 to body 1, so the frame turns by π about z.
         """
         in_plane = self.in_plane and InPlaneSpins(*(-self.in_plane[i] for i in (2, 3, 0, 1)))
-        return Binaries(1 / self.q, self.chi2, self.chi1, in_plane, self.omega_ref)
+        return Binaries(1 / self.q, self.chi2, self.chi1, in_plane, self.omega_ref, self.oriented)
 
     def heavier_first(self) -> Binaries:
         """Return the same binaries, relabelled so that m1 ≥ m2."""
         swap, other = self.q < 1, self.exchanged().inputs
-        return Binaries.broadcast(
-            **{name: np.where(swap, other[name], own) for name, own in self.inputs.items()}
-        )
+        inputs = {name: np.where(swap, other[name], own) for name, own in self.inputs.items()}
+        return replace(Binaries.broadcast(**inputs), oriented=self.oriented)
 
     def impossible(self) -> Mask:
         """Tell which binaries cannot exist."""
@@ -184,6 +189,11 @@ def mass_ratio(eta: Array | float) -> Array:
     eta = np.minimum(eta, EQUAL_MASS_ETA)
     q: Array = (1 - 2 * eta + np.sqrt(1 - 4 * eta)) / (2 * eta)
     return q
+
+
+def orbital_frequency(f_ref: Array | float, total_mass: Array | float) -> Array:
+    """Return Mω = π f M, for the wave's frequency in Hz and the redshifted mass in suns."""
+    return np.asarray(math.pi * SOLAR_MASS_SECONDS * f_ref * total_mass)
 
 
 def is_spinning(binaries: Binaries) -> Mask:

@@ -11,7 +11,13 @@ import numpy as np
 
 from nrfitcli._types import Array, Mask
 from nrfitcli.errors import InputError
-from nrfitcli.physics.binary import MASS_RATIO_TOLERANCE, Binaries, has_equal_spins, is_spinning
+from nrfitcli.physics.binary import (
+    MASS_RATIO_TOLERANCE,
+    SPIN_TOLERANCE,
+    Binaries,
+    has_equal_spins,
+    is_spinning,
+)
 from nrfitcli.physics.quantity import Quantity
 
 Labels: TypeAlias = np.ndarray[Any, np.dtype[np.object_]]
@@ -89,17 +95,23 @@ SUBSET_LABELS = {
     "equal_mass_equal_spin": "equal-mass equal-spin",
     "equal_spin": "other equal-spin",
     "unequal_spin": "unequal-spin",
+    "precessing": "precessing",
 }
 
 
 def subsets(binaries: Binaries) -> dict[str, Mask]:
-    """Put each binary in the first subset of `SUBSET_LABELS` that it belongs to."""
-    nonspinning = ~is_spinning(binaries)
-    equal_spin = ~nonspinning & has_equal_spins(binaries)
+    """Put each binary in one subset of `SUBSET_LABELS`, the most special that it belongs to.
+
+    Binaries that were given as aligned have no subset ``precessing``.
+    """
+    precessing = np.maximum(*binaries.in_plane_sizes) >= SPIN_TOLERANCE
+    spinning = is_spinning(binaries)
+    equal_spin = spinning & ~precessing & has_equal_spins(binaries)
     equal_mass = binaries.heavier_first().q - 1 < MASS_RATIO_TOLERANCE
-    return {
-        "nonspinning": nonspinning,
+    aligned = {
+        "nonspinning": ~spinning,
         "equal_mass_equal_spin": equal_spin & equal_mass,
         "equal_spin": equal_spin & ~equal_mass,
-        "unequal_spin": ~nonspinning & ~equal_spin,
+        "unequal_spin": spinning & ~precessing & ~equal_spin,
     }
+    return aligned if binaries.in_plane is None else aligned | {"precessing": precessing}

@@ -72,14 +72,15 @@ def overview_json(catalog: Catalog) -> dict[str, Any]:
 
 def counts_table(runs: Runs) -> Tabular:
     """Return the number of runs by code and subset."""
-    counts = [Counter(runs.codes[rows]) for rows in subsets(runs.binaries).values()]
+    members = subsets(runs.binaries)
+    counts = [Counter(runs.codes[rows]) for rows in members.values()]
     counts.append(Counter(runs.codes))
     rows = [
         (code_label(code), *(str(count[code]) for count in counts)) for code in sorted(counts[-1])
     ]
     if len(rows) > 1:
         rows.append(("all", *(str(count.total()) for count in counts)))
-    titles = [label.replace(" ", "\n") for label in SUBSET_LABELS.values()]
+    titles = [SUBSET_LABELS[name].replace(" ", "\n") for name in members]
     return Tabular(("code", *titles, "all"), rows)
 
 
@@ -91,9 +92,11 @@ def _ranges(runs: Runs) -> str:
     if not len(runs):
         return "."
     q, spins = runs.binaries.q, [*runs.binaries.chi1, *runs.binaries.chi2]
-    return (
-        f": q from {q.min():.4g} to {q.max():.4g}, spins from {min(spins):.3f} to {max(spins):.3f}."
+    text = (
+        f": q from {q.min():.4g} to {q.max():.4g}, spins from {min(spins):.3f} to {max(spins):.3f}"
     )
+    in_plane = max(size.max() for size in runs.binaries.in_plane_sizes)
+    return text + (f" along z and up to {in_plane:.3f} in the plane." if in_plane else ".")
 
 
 def _columns(source: str, roles: Mapping[str, str]) -> Iterator[RenderableType]:

@@ -22,7 +22,9 @@ def prediction_text(
     given = [f"{name} = {mass:.10g}" for name, mass in binary.masses.items()]
     for name, spin in (("chi1", binary.spin1), ("chi2", binary.spin2)):
         given.append(f"{name} = " + ",".join(f"{part:.10g}" for part in spin))
-    echoed = {"model", "synthetic", *binary.masses, "chi1", "chi2", *binary.in_plane}
+    if "omega_ref" in record:
+        given.append(f"omega_ref = {record['omega_ref']:.6g}")
+    echoed = {"model", "synthetic", *binary.masses, "chi1", "chi2", *binary.in_plane, "omega_ref"}
     bounds = BOUNDS if interval else ()
     limits = {key + bound for key in record for bound in bounds}
     rows = [["quantity", "value", *(bound.lstrip("_") for bound in bounds)]] + [

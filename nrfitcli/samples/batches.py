@@ -50,6 +50,8 @@ class SampleTable:
     """From the number of rows read so far to the amount done, and the total if it is known."""
     typed: bool = True
     """False if the file is text, so that its numbers are text too."""
+    f_ref: float | None = None
+    """The frequency in Hz at which the spins are given, if the file's metadata say."""
 
 
 def batch_rows(columns: Sequence[str]) -> int:

@@ -7,7 +7,8 @@ PESummary has a table ``LABEL/posterior_samples`` for each analysis, and GWTC-1 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -42,8 +43,12 @@ def open_hdf5(stream: BinaryIO, name: str, label: str | None) -> Iterator[Sample
     with file:
         with damage_named(name, "HDF5"):
             tables = {key: table for key in file if (table := _table(file, key, h5py.Dataset))}
-        table = tables[_choose(list(tables), label, name)]
-        yield typed_table(name, table.columns, table.length, _parts(table, name))
+        label = _choose(list(tables), label, name)
+        table = tables[label]
+        with damage_named(name, "HDF5"):
+            f_ref = _f_ref(file, label)
+        samples = typed_table(name, table.columns, table.length, _parts(table, name))
+        yield replace(samples, f_ref=f_ref)
 
 
 class _Table(NamedTuple):
@@ -68,6 +73,18 @@ def _table(file: Any, key: str, dataset: type[Any]) -> _Table | None:
     return _Table(
         list(columns), min(lengths), lambda rows: {n: d[rows] for n, d in columns.items()}
     )
+
+
+def _f_ref(file: Any, label: str) -> float | None:
+    """Return the reference frequency, from where PyCBC, PESummary or bilby keeps it."""
+    paths = (
+        f"{label}/meta_data/meta_data/f_ref",
+        "meta_data/likelihood/waveform_arguments/reference_frequency",
+    )
+    for value in (file.attrs.get("f_ref"), *(file[path][()] for path in paths if path in file)):
+        with suppress(TypeError, ValueError, IndexError):
+            return float(np.ravel(value)[0])
+    return None
 
 
 def _choose(labels: Sequence[str], label: str | None, name: str) -> str:

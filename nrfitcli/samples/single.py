@@ -13,11 +13,14 @@ from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.model.fit import Fit, about
 from nrfitcli.model.prediction import predict
-from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.binary import Binaries, orbital_frequency
 
 Cell = str | bool | int | float
 
 BOUNDS = ("_lower", "_upper")
+FREQUENCIES = ["omega_ref", "f_ref"]
+"""The ways to say when the spins are given: Mω, or the wave's frequency in Hz."""
+
 _MASSES = ("final_mass", "radiated_energy")
 
 
@@ -47,6 +50,8 @@ class Binary(NamedTuple):
     """Either ``q``, or ``m1`` and ``m2``."""
     spin1: Spin
     spin2: Spin
+    frequency: Mapping[str, float]
+    """Empty, or one of `FREQUENCIES`."""
 
     @property
     def in_plane(self) -> dict[str, float]:
@@ -63,11 +68,38 @@ def evaluate_one(
     """Return the model's name, the binary, and what the model predicts for it."""
     q, total_mass = _ratio_and_total(binary.masses)
     chi1, chi2 = binary.spin1[-1], binary.spin2[-1]
-    binaries = Binaries.broadcast([q], chi1, chi2, **binary.in_plane)
+    others = binary.in_plane | _omega_ref(binary, total_mass)
+    binaries = Binaries.broadcast([q], chi1, chi2, **others)
     outputs = predict(predictor, binaries, interval, confidence)
     outputs |= in_mass_units(outputs, total_mass)
-    given = {**binary.masses, "chi1": chi1, "chi2": chi2, **binary.in_plane}
+    given = {**binary.masses, "chi1": chi1, "chi2": chi2, **others}
     return {**about(predictor), **given, **{key: float(v[0]) for key, v in outputs.items()}}
+
+
+def require_frequency(name: str, value: float) -> float:
+    """Return a frequency, or refuse one that cannot be."""
+    if not 0 < value < math.inf:
+        raise InputError(f"{name} is {value:g}; a frequency must be a finite number above 0.")
+    return value
+
+
+def _omega_ref(binary: Binary, total_mass: float) -> dict[str, float]:
+    if "f_ref" not in binary.frequency:
+        return dict(binary.frequency)
+    if "q" in binary.masses:
+        raise InputError(
+            "--f-ref is in Hz, so it needs the detector-frame masses in suns. "
+            "Give --m1 and --m2, or give Mω with --omega-ref."
+        )
+    return {"omega_ref": float(orbital_frequency(binary.frequency["f_ref"], total_mass))}
+
+
+def reference_frequency(omega_ref: float | None, f_ref: float | None) -> dict[str, float]:
+    """Return whichever of the two was given, by its name."""
+    given = {n: x for n, x in zip(FREQUENCIES, (omega_ref, f_ref), strict=True) if x is not None}
+    if len(given) > 1:
+        raise InputError("Give either --omega-ref or --f-ref, not both.")
+    return {n: require_frequency("--" + n.replace("_", "-"), x) for n, x in given.items()}
 
 
 def _ratio_and_total(masses: Mapping[str, float]) -> tuple[float, float]:

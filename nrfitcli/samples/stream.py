@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -18,10 +18,10 @@ from nrfitcli.model.fit import Fit
 from nrfitcli.model.prediction import predict
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.samples.batches import Batch, SampleTable
-from nrfitcli.samples.single import in_mass_units
+from nrfitcli.samples.single import FREQUENCIES, in_mass_units, require_frequency
 from nrfitcli.tables.conversion import Converted, Converter
 from nrfitcli.tables.layout import Layout, find_layout
-from nrfitcli.tables.spellings import SPELLINGS, Group, Header, in_our_names
+from nrfitcli.tables.spellings import SPELLINGS, Header, in_our_names
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,15 @@ class Request:
     confidence: bool = False
     blank_invalid: bool = False
     """Whether a row that is no possible binary gets blanks, where it would be an error."""
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """The choices of ``--column``."""
+    constants: Mapping[str, float] = field(default_factory=dict)
+    """What holds for every row, by our name of the column that it stands for."""
+
+    @property
+    def evolves(self) -> bool:
+        """Whether the model depends on the frequency at which the spins are given."""
+        return "omega_ref" in self.predictor.precessing.inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +54,19 @@ class Result:
 
 
 def evaluate_samples(
-    table: SampleTable,
-    renamed: Mapping[str, str],
-    request: Request,
-    progress: Progress = no_progress,
+    table: SampleTable, request: Request, progress: Progress = no_progress
 ) -> Iterator[Result]:
-    """Yield the results in the order of the rows. `renamed` has the choices of ``--column``."""
-    layout, eccentricity = _columns(table, renamed)
+    """Yield the results in the order of the rows."""
+    layout, constants = _columns(table, request)
+    eccentricity = layout.header.each(["eccentricity"])
     converter = Converter(layout)
     rows, blanks, first_fault, most_eccentric = 0, 0, "", 0.0
-    for batch in table.batches(
-        {*layout.used.values(), *layout.rivals.values(), *eccentricity.values()}
-    ):
-        converted = converter.convert(batch.numbers)
+    read = {*layout.used.values(), *layout.rivals.values(), *eccentricity.values()}
+    for batch in table.batches(read - constants.keys()):
+        filled = {position: np.full(len(batch), x) for position, x in constants.items()}
+        converted = converter.convert({**batch.numbers, **filled})
         if not rows:
-            _describe(converter)
+            _describe(converter, request)
         valid = np.ones(len(batch), bool)
         for fault in converted.faults:
             valid &= ~fault.rows
@@ -85,28 +92,48 @@ def evaluate_samples(
         )
 
 
-def _columns(table: SampleTable, renamed: Mapping[str, str]) -> tuple[Layout, Group]:
-    """Return the columns of the binaries, and any eccentricity, which is read only to warn."""
-    usual = "q, mass_ratio, eta, m1, m2, chi1, chi1x, a1, tilt1, cos_tilt1, phi12, and so on"
-    renamed = in_our_names(renamed, SPELLINGS, usual)
+def _columns(table: SampleTable, request: Request) -> tuple[Layout, dict[int, float]]:
+    """Return the layout, in which each constant is a further column, and those by position."""
+    usual = "q, mass_ratio, eta, m1, m2, chi1, chi1x, a1, tilt1, phi12, omega_ref, and so on"
+    renamed = in_our_names(request.renamed, SPELLINGS, usual)
     header = Header(table.name, table.columns, renamed)
     for ours in renamed.keys() - header.named.keys():
         raise header.lacks(ours)
-    layout, eccentricity = find_layout(header), header.each(["eccentricity"])
-    if unused := [ours for ours in renamed if ours not in {**layout.used, **eccentricity}]:
+    added = {ours: ("--" + ours.replace("_", "-"), x) for ours, x in request.constants.items()}
+    chosen = [name for name in FREQUENCIES if name in added or name in renamed]
+    frequencies = chosen[:1] or FREQUENCIES * request.evolves
+    if request.evolves and not chosen and table.f_ref is not None and not header.each(FREQUENCIES):
+        added["f_ref"] = (
+            "the file's f_ref",
+            require_frequency(f"f_ref of {table.name}", table.f_ref),
+        )
+    columns = (*table.columns, *(name for name, _ in added.values()))
+    header = Header(
+        table.name, columns, renamed | {ours: name for ours, (name, _) in added.items()}
+    )
+    layout = find_layout(header, frequencies)
+    if "f_ref" in layout.frequency and not layout.in_suns:
         raise InputError(
-            f"--column {unused[0]}={renamed[unused[0]]} would have no effect: other columns "
+            f"{header.spelled(layout.frequency)} is in Hz, so it needs the detector-frame masses "
+            f"in suns, which {table.name} lacks. Add them, or give Mω with --omega-ref."
+        )
+    for ours in renamed.keys() - {"eccentricity", *layout.used.keys() - added.keys()}:
+        raise InputError(
+            f"--column {ours}={renamed[ours]} would have no effect: other columns "
             "take its place, or one that goes with it is missing."
         )
-    return layout, eccentricity
+    return layout, {header.named[ours]: x for ours, (_, x) in added.items()}
 
 
-def _describe(converter: Converter) -> None:
+def _describe(converter: Converter, request: Request) -> None:
     layout, spelled = converter.layout, converter.layout.header.spelled
     meaning = converter.meaning and f" ({converter.meaning})"
+    when = "" if request.evolves else ". Spins are taken as they are, not evolved"
+    if request.evolves and layout.frequency:
+        when = f", at the frequency of {spelled(layout.frequency)}"
     notice(
         f"The mass ratio is from {spelled(layout.ratio)}{meaning}, and the spins from "
-        f"{spelled(*layout.spins, layout.azimuths)}. Spins are taken as they are, not evolved."
+        f"{spelled(*layout.spins, layout.azimuths)}{when}."
     )
     for suffix, group in layout.totals.items():
         keys = f"final_mass{suffix} and radiated_energy{suffix}"

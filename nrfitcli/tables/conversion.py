@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from nrfitcli.physics.binary import (
     Binaries,
     InPlaneSpins,
     mass_ratio,
+    orbital_frequency,
 )
 from nrfitcli.tables.agreement import conflict, ratios_disagree
 from nrfitcli.tables.frames import any_separation, orbit_axes, rotated
@@ -55,8 +56,8 @@ class Fault(NamedTuple):
     describe: Callable[[int], str]
     column: str = ""
     """Our name of the column at fault, if it is one. `describe` then gives its rule."""
-    conflict: bool = False
-    """Whether columns contradict each other, so that the user has to choose."""
+    kind: Literal["conflict", "frame", "value"] = "value"
+    """Columns may contradict each other, or leave the direction of a spin unknown."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,8 @@ class Converted:
     """m1 + m2, by the suffix of the outputs in those units."""
     faults: Sequence[Fault]
     """Those that any of the rows has, the most telling first."""
+    axes: Array | None
+    """Those of the orbit's frame, if the table's own differ from them."""
 
 
 class Converter:
@@ -93,16 +96,20 @@ class Converter:
         spins = [_spin(values(group), i) for group, i in zip(layout.spins, "12", strict=True)]
         tilted = [np.hypot(x, y) > _ROUNDING for x, y, _ in spins] if not layout.aligned else []
         spins, spin_faults = self._directed(spins, tilted, values(layout.azimuths))
-        if layout.frame:
-            spins, spin_faults = _in_orbit_frame(spins, values(layout.frame))
+        axes = _axes(values(layout.frame)) if layout.frame else None
+        if axes is not None:
+            spins, spin_faults = _in_orbit_frame(spins, axes)
+        totals = {suffix: _total(values(group), q) for suffix, group in layout.totals.items()}
+        omega_ref = self._omega_ref(
+            values({**layout.frequency, **layout.frame}), totals.get("", 1.0)
+        )
         (x1, y1, chi1), (x2, y2, chi2) = spins
         in_plane = None if layout.aligned else InPlaneSpins(x1, y1, x2, y2)
-        binaries = Binaries(q, chi1, chi2, in_plane)
+        binaries = Binaries(q, chi1, chi2, in_plane, omega_ref, layout.oriented)
         faults = [*self._out_of_range(numbers, tilted), *ratio_faults, *spin_faults]
         faults += self._rivalry(values({**layout.ratio, **layout.rivals}))
         faults.append(Fault(binaries.impossible(), binaries.why_impossible))
-        totals = {suffix: _total(values(group), q) for suffix, group in layout.totals.items()}
-        return Converted(binaries, totals, [fault for fault in faults if fault.rows.any()])
+        return Converted(binaries, totals, [fault for fault in faults if fault.rows.any()], axes)
 
     @property
     def meaning(self) -> str:
@@ -153,6 +160,14 @@ class Converter:
             faults.append(Fault(q > 1 + _ROUNDING, _always(rule), "mass_ratio"))
         return (1 / q if self._inverse else q), faults
 
+    def _omega_ref(self, given: Mapping[str, Array], total: Array | float) -> Array | None:
+        if "f_ref" in given:
+            return orbital_frequency(given["f_ref"], total)
+        if "normal_x" in self.layout.frequency:
+            size: Array = np.linalg.norm(_vector(given, "normal"), axis=0) * total
+            return size
+        return given.get("omega_ref")
+
     def _directed(
         self, spins: list[_Vector], tilted: Sequence[Mask], azimuths: Mapping[str, Array]
     ) -> tuple[list[_Vector], list[Fault]]:
@@ -173,7 +188,9 @@ class Converter:
             "it with --column phi12=NAME. If the samples lack it, as GWTC-1's do, save them "
             "as CSV with a phi_12 drawn uniformly from 0 to 2π"
         )
-        return turned, [] if azimuths else [Fault(tilted[0] & tilted[1], _always(advice))]
+        return turned, [] if azimuths else [
+            Fault(tilted[0] & tilted[1], _always(advice), kind="frame")
+        ]
 
     def _out_of_range(
         self, numbers: Mapping[int, Array], tilted: Sequence[Mask]
@@ -190,7 +207,7 @@ class Converter:
                 wrong &= ~np.isnan(value) | (numbers[used[f"a{name[-1]}"]] != 0)
             elif name.startswith("phi"):
                 wrong &= ~np.isnan(value) | np.all([tilted[int(i) - 1] for i in name[3:]], axis=0)
-            yield Fault(wrong, _always(rule), name)
+            yield Fault(wrong, _always(rule), name, "frame" if name.startswith("phi") else "value")
 
     def _rivalry(self, given: Mapping[str, Array]) -> Iterator[Fault]:
         layout = self.layout
@@ -203,7 +220,7 @@ class Converter:
             stated = {name: given[name.removesuffix(SOURCE)][row] for name in group}
             return conflict(stated, spelled, "are not one mass ratio")
 
-        yield Fault(ratios_disagree(given), describe, conflict=True)
+        yield Fault(ratios_disagree(given), describe, kind="conflict")
         if "q" in layout.ratio and "mass_ratio" in given:
             q, other = given["q"], given["mass_ratio"]
             yield Fault(
@@ -213,7 +230,7 @@ class Converter:
                     f"other m2/m1. Choose with --column q={spelled['q']} or "
                     f"--column mass_ratio={spelled['mass_ratio']}"
                 ),
-                conflict=True,
+                kind="conflict",
             )
 
 
@@ -241,25 +258,27 @@ def _spin(given: Mapping[str, Array], body: str) -> _Vector:
     return x, zero, z
 
 
-def _in_orbit_frame(
-    spins: Sequence[_Vector], frame: Mapping[str, Array]
-) -> tuple[list[_Vector], list[Fault]]:
-    """Rotate the spins. Those along the table's z axis may do without a frame."""
+def _vector(given: Mapping[str, Array], name: str) -> Array:
+    return np.array([given[f"{name}_{axis}"] for axis in "xyz"])
 
-    def vector(name: str) -> Array:
-        return np.array([frame[f"{name}_{axis}"] for axis in "xyz"])
 
-    normal = vector("normal")
+def _axes(frame: Mapping[str, Array]) -> Array:
+    normal = _vector(frame, "normal")
     if "position1_x" in frame:
-        separation = vector("position1") - vector("position2")
-    else:
-        separation = vector("separation") if "separation_x" in frame else any_separation(normal)
-    axes = orbit_axes(normal, separation)
+        return orbit_axes(normal, _vector(frame, "position1") - _vector(frame, "position2"))
+    if "separation_x" in frame:
+        return orbit_axes(normal, _vector(frame, "separation"))
+    return orbit_axes(normal, any_separation(normal))
+
+
+def _in_orbit_frame(spins: Sequence[_Vector], axes: Array) -> tuple[list[_Vector], list[Fault]]:
+    """Rotate the spins. Those along the table's z axis may do without a frame."""
     unknown = np.isnan(axes).any(axis=(0, 1))
-    axes[:, :, unknown] = np.eye(3)[:, :, None]
+    axes = np.where(unknown, np.eye(3)[:, :, None], axes)
     tilted = np.any([np.hypot(x, y) > SPIN_TOLERANCE for x, y, _ in spins], axis=0)
-    fault = Fault(unknown & tilted, _always("the spins are tilted, but the orbit's frame is blank"))
-    return [(x, y, z) for x, y, z in (rotated(np.array(spin), axes) for spin in spins)], [fault]
+    text = "the spins are tilted, but the orbit's frame is blank"
+    turned = [(x, y, z) for x, y, z in (rotated(np.array(spin), axes) for spin in spins)]
+    return turned, [Fault(unknown & tilted, _always(text), kind="frame")]
 
 
 def _always(text: str) -> Callable[[int], str]:

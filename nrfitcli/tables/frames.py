@@ -12,14 +12,14 @@ from nrfitcli._types import Array
 
 @np.errstate(all="ignore")
 def orbit_axes(normal: Array, separation: Array) -> Array:
-    """Return the unit vectors x, y and z of the orbit's frame. Unknown ones are NaN.
+    """Return the unit vectors x, y and z of the orbit's frame. They are NaN if unknown.
 
     z is along `normal`, and x along the part of `separation` that lies across z.
     """
     z = normal / np.linalg.norm(normal, axis=0)
     y = np.cross(z, separation, axis=0)
     y /= np.linalg.norm(y, axis=0)
-    return np.stack([np.cross(y, z, axis=0), y, z])
+    return np.stack([np.cross(y, z, axis=0), y, np.where(np.isnan(y), np.nan, z)])
 
 
 def any_separation(normal: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -53,19 +53,33 @@ class Layout:
     """``phi1`` and ``phi2``, or ``phi12``, if the spins need them and the table has them."""
     frame: Group
     """The orbit's normal, and any separation of the bodies, in the axes of the spins."""
+    frequency: Group
+    """``omega_ref``, ``f_ref`` in Hz, or the angular velocity of `frame`, if one was asked for."""
     hints: Group
     """Columns that tell of precession, but too little of it to be used."""
 
     @property
     def used(self) -> Group:
         """The columns that the binaries are made from."""
-        groups = (self.ratio, *self.totals.values(), *self.spins, self.azimuths, self.frame)
+        masses = self.ratio, *self.totals.values()
+        groups = (*masses, *self.spins, self.azimuths, self.frame, self.frequency)
         return {name: position for group in groups for name, position in group.items()}
 
     @property
     def aligned(self) -> bool:
         """Whether the spins are given by their z components alone."""
         return sum(map(len, self.spins)) == 2
+
+    @property
+    def oriented(self) -> bool:
+        """Whether the spins' azimuths are known, from the line between the bodies."""
+        directed = bool(self.azimuths) and "phi12" not in self.azimuths
+        return len(self.frame) != 3 and (directed or not any(map(lacks_direction, self.spins)))
+
+    @property
+    def in_suns(self) -> bool:
+        """Whether there is a total mass that may be the redshifted one, as ``f_ref`` needs."""
+        return "" in self.totals and not any(name.endswith(SOURCE) for name in self.totals[""])
 
     def remarks(self) -> Iterator[Remark]:
         """Yield what the names of the columns leave in doubt."""
@@ -86,8 +100,11 @@ class Layout:
             yield Remark(REFERENCE_NOTE)
 
 
-def find_layout(header: Header) -> Layout:
-    """Choose the columns. Raises `InputError` if one is absent or ambiguous."""
+def find_layout(header: Header, frequencies: Sequence[str] = ()) -> Layout:
+    """Choose the columns. Raises `InputError` if one is absent or ambiguous.
+
+    `frequencies` names the ways to give the reference frequency that are to be looked for.
+    """
     ratio = header.first(_RATIOS)
     if not ratio:
         raise header.lacks("q", "mass_ratio, eta, or m1 and m2")
@@ -107,7 +124,10 @@ def find_layout(header: Header) -> Layout:
     for body, spin in zip("12", spins, strict=True):
         if len(spin) == 1:
             hints |= header.first([f"tilt{body}", f"cos_tilt{body}"])
-    return Layout(header, ratio, rivals, totals, spins, azimuths, frame, hints)
+    frequency = header.first(frequencies)
+    if frequencies and frame and "frequency" in header.keys[frame["normal_x"]]:
+        frequency = frequency or header.first([_NORMAL])
+    return Layout(header, ratio, rivals, totals, spins, azimuths, frame, frequency, hints)
 
 
 def lacks_direction(spin: Group) -> bool:

@@ -55,6 +55,8 @@ SPELLINGS: Spellings = {
     },
     "phi12": ("phi12",),
     "chi_p": ("chip",),
+    "omega_ref": ("omegaref", "momegaref omega0"),
+    "f_ref": ("fref", "referencefrequency"),
     **{f"normal_{p}": (f"orbitalfrequency{p}", f"lnhat{p}") for p in "xyz"},
     **{f"separation_{p}": (f"nhat{p}",) for p in "xyz"},
     "eccentricity": ("eccentricity", "ecc", "e", "e0"),

@@ -12,7 +12,6 @@ from nrfitcli.catalog.table import runs_of
 from nrfitcli.physics.runs import subsets
 
 from support.catalogs import numbers, reasons
-from support.precessing import precessing_runs
 from support.stand_in import stand_in
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*extrapolating")
@@ -76,15 +75,6 @@ def test_the_data_frame_of_sxscatalog_gives_the_runs_of_the_archive(sxs_file, tm
 def test_the_stand_in_for_the_papers_runs(data):
     counts = Counter(runs_of(stand_in(data)).codes)
     assert counts == {"SXS": 183, "RIT": 120, "GaTech": 114, "BAM": 32}
-
-
-def test_precessing_runs_keep_their_spin_vectors(sxs_file):
-    runs = precessing_runs(sxs_file)
-    assert 2850 < len(runs.ids) < 2950
-    assert np.linalg.norm([runs.spin1, runs.spin2], axis=2).max() <= 1
-    aligned = load_model("uib2016").predict(runs.q, runs.spin1[:, 2], runs.spin2[:, 2])
-    assert np.median(abs(aligned.radiated_energy - runs.radiated_energy)) < 2e-3
-    assert np.median(runs.final_spin - abs(aligned.final_spin)) > 0.01
 
 
 @pytest.mark.parametrize(("name", "count"), [("paper-bam", 32), ("paper-outliers", 16)])

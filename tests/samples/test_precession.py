@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import nrfitcli
-
-from support.precessing import precessing_runs
+from nrfitcli.catalog.table import runs_of
+from nrfitcli.physics.runs import subsets
 
 
 @pytest.fixture(scope="module")
 def runs(sxs_file):
-    return precessing_runs(sxs_file)
+    runs = runs_of(nrfitcli.load_catalog(sxs_file, precessing=True))
+    return runs[subsets(runs.binaries)["precessing"]]
 
 
 def scores(errors):
@@ -23,17 +24,18 @@ def scores(errors):
 @pytest.mark.parametrize("name", ["uib2016", "nrfit2026"])
 def test_augmentation_has_the_documented_accuracy_on_sxs(runs, name):
     model = nrfitcli.load_model(name)
-    aligned = runs.q, runs.spin1[:, 2], runs.spin2[:, 2]
+    aligned = runs.binaries.aligned().inputs.values()
+    in_plane = runs.binaries.in_plane
     plain = model.predict(*aligned)
-    augmented = model.predict(*aligned, in_plane1=runs.spin1.T[:2], in_plane2=runs.spin2.T[:2])
+    augmented = model.predict(*aligned, in_plane1=in_plane[:2], in_plane2=in_plane[2:])
     assert len(runs.ids) == 2902
-    assert scores(abs(plain.final_spin) - runs.final_spin) == pytest.approx(
+    assert scores(abs(plain.final_spin) - runs.values["final_spin"]) == pytest.approx(
         [-0.096, 0.056, 0.37, 0.15, 0.60], rel=0.03
     )
-    assert scores(augmented.final_spin - runs.final_spin) == pytest.approx(
+    assert scores(augmented.final_spin - runs.values["final_spin"]) == pytest.approx(
         [0.0065, 0.0052, 0.021, 0.0098, 0.047], rel=0.03
     )
-    assert scores(augmented.radiated_energy - runs.radiated_energy) == pytest.approx(
+    assert scores(augmented.radiated_energy - runs.values["radiated_energy"]) == pytest.approx(
         [-0.0019, 0.0015, 0.0050, 0.0025, 0.014], rel=0.04
     )
 

@@ -4,15 +4,33 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
-from nrfitcli.catalog.reading import CARRIED, ColumnRequest, Reading, Simulation
+from nrfitcli.catalog.reading import CARRIED, VECTORS, ColumnRequest, Reading, Simulation
 from nrfitcli.files.cells import column_key
+from nrfitcli.tables.frames import orbit_axes, rotated
 from nrfitcli.tables.layout import REFERENCE_NOTE, Remark
 
 INITIAL_NOTE = "where a run has no reference (relaxed) spins, its initial ones are used."
+
+
+class Orbit(NamedTuple):
+    """What precession needs of a run, in the simulation's own axes. NaN where unknown."""
+
+    normal: Vector
+    separation: Vector
+    """From body 2 to body 1."""
+    spin1: Vector
+    spin2: Vector
+    omega_ref: float
+    orbits: float = math.nan
+    final_spin: Vector = (math.nan,) * 3
+    final_kick: Vector = (math.nan,) * 3
 
 
 def read_metadata(
@@ -20,6 +38,7 @@ def read_metadata(
     sheet: Sheet,
     wanted: ColumnRequest,
     record_of: Callable[[Entry, str], Simulation],
+    orbit_of: Callable[[Entry, str], Orbit],
     epochs: Mapping[str, Sequence[str]],
 ) -> Reading:
     """Return a record per entry, with any further columns that are wanted.
@@ -33,7 +52,7 @@ def read_metadata(
         if column in wanted.renamed and _has(sheet, key := column_key(wanted.renamed[column]))
     }
     further |= renamed
-    records, notes = [], set()
+    records, orbits, notes = [], [], set()
     for entry in sheet.entries:
         present = (e for e, spins in epochs.items() if any(map(entry.has_vector, spins)))
         epoch = next(present, next(iter(epochs)))
@@ -43,6 +62,10 @@ def read_metadata(
             values = {column: entry.number(key) for column, key in further.items()}
             record = replace(record, values={**record.values, **values})
         records.append(record)
+        if wanted.precessing:
+            orbits.append(orbit_of(entry, epoch))
+    if orbits:
+        records = [replace(r, orbit=o) for r, o in zip(records, _rotated(orbits), strict=True)]
     return Reading(
         format_name, best_resolutions(records), list(map(Remark, sorted(notes))), list(renamed)
     )
@@ -68,6 +91,27 @@ def best_resolutions(records: Iterable[Simulation]) -> list[Simulation]:
         else replace(record, flaw="lower resolution", flaw_detail="the highest is used")
         for record in records
     ]
+
+
+def _rotated(orbits: Sequence[Orbit]) -> Iterator[dict[str, float]]:
+    """Yield each run's `Simulation.orbit`."""
+    given = {
+        name: np.array(x).T
+        for name, x in zip(Orbit._fields, zip(*orbits, strict=True), strict=True)
+    }
+    axes = orbit_axes(given["normal"], given["separation"])
+    columns = {name: given[name] for name in ("omega_ref", "orbits")}
+    for body in "12":
+        names = f"chi{body}x", f"chi{body}y", f"chi{body}"
+        columns |= zip(names, rotated(given[f"spin{body}"], axes), strict=True)
+    for name in VECTORS:
+        columns |= zip(
+            (f"{name}_{axis}" for axis in "xyz"), rotated(given[name], axes), strict=True
+        )
+    if not np.isnan(given["final_spin"]).all():
+        columns["final_spin"] = np.linalg.norm(given["final_spin"], axis=0)
+    for row in np.transpose(list(columns.values())).tolist():
+        yield dict(zip(columns, row, strict=True))
 
 
 def _has(sheet: Sheet, key: str) -> bool:

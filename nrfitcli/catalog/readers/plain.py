@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,9 @@ from nrfitcli.catalog.reading import (
     GATECH,
     IMPOSSIBLE,
     KNOWN_CODES,
+    ORBIT_INPUTS,
+    ORBIT_VALUES,
+    VECTORS,
     ColumnRequest,
     Reading,
     Simulation,
@@ -25,6 +28,7 @@ from nrfitcli.errors import InputError
 from nrfitcli.files.cells import column_key, is_number, quoted
 from nrfitcli.tables.agreement import conflict, scaled_by_mass, unbalanced
 from nrfitcli.tables.conversion import Converted, Converter
+from nrfitcli.tables.frames import rotated
 from nrfitcli.tables.layout import Layout, Remark, find_layout, is_gatech
 from nrfitcli.tables.spellings import SPELLINGS, Group, Header, Spellings, header_keys
 
@@ -38,7 +42,7 @@ _LABELS = {
 _VALUES = {
     "final_spin": (
         "finalspin",
-        "chifz afz",
+        "finalspinz chifz afz",
         "chif af chifinal afinal finalchi spinfinal remnantspin",
     ),
     "final_mass": ("finalmass", "mf mfinal massfinal remnantmass"),
@@ -66,22 +70,30 @@ def plain_spellings(wanted: ColumnRequest) -> Spellings:
 def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
     """Return the runs of a plain table. Raises `InputError` if it is unclear."""
     header = Header(sheet.name, sheet.columns, wanted.renamed, plain_spellings(wanted))
-    layout, stated = _layout(header), _value_columns(header, wanted)
+    layout, stated = _layout(header, wanted), _value_columns(header, wanted)
     labels = header.each(_LABELS)
     of_binary = {**layout.used, **layout.rivals, **layout.hints}
     table = _Cells(sheet, {**of_binary, **stated, **labels})
-    unneeded = {*layout.azimuths, *layout.frame, *_unneeded(stated, wanted)}
+    unneeded = _unneeded(stated, wanted)
+    if not wanted.precessing:
+        unneeded |= {*layout.azimuths, *layout.frame}
     numbers = {name: table.numbers(name, name in unneeded) for name in (*of_binary, *stated)}
     for name in numbers.keys() & {"chi1x", "chi1y", "chi2x", "chi2y", "chi1_perp", "chi2_perp"}:
         numbers[name] = np.where(np.isnan(numbers[name]), 0.0, numbers[name])
     converter = Converter(layout)
     converted = converter.convert({i: numbers[name] for name, i in of_binary.items()})
-    flaws = _impossible_masses(table, layout, converted, numbers)
+    flaws = _impossible_masses(table, layout, converted, numbers, wanted)
     values = {name: numbers[name] for name in stated}
     remarks = [*layout.remarks(), *_to_fractions(table, values, converted, wanted, flaws)]
+    if "final_kick" not in values and values.keys() >= (kick := {f"final_kick_{p}" for p in "xyz"}):
+        values["final_kick"] = np.sqrt(sum(values[part] ** 2 for part in sorted(kick)))
     if "peak_luminosity" in values:
         values["peak_luminosity"][values["peak_luminosity"] == 0] = math.nan
-    runs = _name_unnamed(list(_runs(table, converted, numbers, values, wanted, flaws)))
+    runs = list(_runs(table, converted, numbers, values, wanted, flaws))
+    if wanted.precessing:
+        orbits = _by_row(_orbit(table, layout, converted, values), len(runs))
+        runs = [replace(run, orbit=orbit) for run, orbit in zip(runs, orbits, strict=True)]
+    _name_unnamed(runs)
     if is_gatech(header):
         runs = [replace(run, code=GATECH) for run in runs]
         return Reading("gatech", runs, [Remark(_GATECH_NOTE)], list(header.named))
@@ -145,12 +157,15 @@ def _value_spellings(wanted: ColumnRequest) -> dict[str, tuple[str, ...]]:
         )
         known[f"{name}_error"] = (column_key(f"{name}_error"), " ".join(errors))
         known[f"{name}_weight"] = (column_key(f"{name}_weight"),)
+    if wanted.precessing:
+        known |= {name: (column_key(name),) for name in ORBIT_VALUES}
+        known |= {f"final_spin_{p}": (f"finalspin{p}", f"chif{p} af{p}") for p in "xyz"}
     return known
 
 
-def _layout(header: Header) -> Layout:
+def _layout(header: Header, wanted: ColumnRequest) -> Layout:
     """Return the layout. Only a stated m1 + m2 is exact enough to be the final mass's unit."""
-    layout = find_layout(header)
+    layout = find_layout(header, ["omega_ref"] * wanted.precessing)
     stated = [g for g in layout.totals.values() if len(g) == 2 or min(g).startswith("total")]
     return replace(layout, totals={"": stated[0]} if stated else {})
 
@@ -193,22 +208,27 @@ def _not_a_number(cell: str) -> str:
 
 
 def _impossible_masses(
-    table: _Cells, layout: Layout, converted: Converted, numbers: Mapping[str, Array]
+    table: _Cells,
+    layout: Layout,
+    converted: Converted,
+    numbers: Mapping[str, Array],
+    wanted: ColumnRequest,
 ) -> dict[int, str]:
     """Return what is wrong with the masses, by row. Refuse what shows a table to be misread.
 
     The cuts deal with the other faults, such as a blank or a spin above 1.
     """
     flaws: dict[int, str] = {}
+    refused = ("tilt", "cos_tilt", "omega_ref", *["phi"] * wanted.precessing)
     for fault in converted.faults:
         name = fault.column
         for row in np.flatnonzero(fault.rows).tolist():
             value = numbers[name][row] if name else math.nan
-            if fault.conflict:
+            if fault.kind == "conflict":
                 raise table.error(row, fault.describe(row))
             if math.isnan(value):
                 continue
-            if "tilt" in name or (name in ("a1", "a2") and value < 0):
+            if name.startswith(refused) or (name in ("a1", "a2") and value < 0):
                 raise table.error(row, f"is out of range; it must be {fault.describe(row)}", name)
             if name in layout.ratio:
                 cause = "above 0.25" if name == "eta" and value > 0 else "not a positive number"
@@ -277,6 +297,36 @@ def _in_plane_sizes(converted: Converted, numbers: Mapping[str, Array]) -> Array
     return largest
 
 
+def _orbit(
+    table: _Cells, layout: Layout, converted: Converted, values: Mapping[str, Array]
+) -> dict[str, Array]:
+    """Return the columns of `Simulation.orbit`. Without a frame of its own, a table is in it."""
+    binaries = converted.binaries
+    orbit = {name: x for name, x in binaries.inputs.items() if name in ORBIT_INPUTS}
+    unknown = np.full(len(binaries), not layout.oriented or bool(layout.hints.keys() - {"chi_p"}))
+    for fault in converted.faults:
+        unknown |= fault.rows & (fault.kind == "frame")
+    orbit["chi1x"] = np.where(unknown, math.nan, orbit.get("chi1x", math.nan))
+    blank = np.full(len(binaries), math.nan)
+    orbit["orbits"] = values.get("orbits", blank)
+    for name in VECTORS:
+        parts = [f"{name}_{axis}" for axis in "xyz"]
+        vector = np.array([values.get(part, blank) for part in parts])
+        if name == "final_spin" and column_key(table.spelled.get(name, "")).endswith("z"):
+            orbit[name] = np.linalg.norm(vector, axis=0)
+        if converted.axes is not None:
+            vector = rotated(
+                vector, converted.axes if layout.oriented else converted.axes * math.nan
+            )
+        orbit |= zip(parts, vector, strict=True)
+    return orbit
+
+
+def _by_row(columns: Mapping[str, Array], length: int) -> list[dict[str, float]]:
+    lists = {name: values.tolist() for name, values in columns.items()}
+    return [{name: values[row] for name, values in lists.items()} for row in range(length)]
+
+
 def _runs(
     table: _Cells,
     converted: Converted,
@@ -285,15 +335,13 @@ def _runs(
     wanted: ColumnRequest,
     flaws: Mapping[int, str],
 ) -> Iterator[Simulation]:
-    def by_row(names: Iterable[str]) -> list[dict[str, float]]:
-        columns = {name: values[name].tolist() for name in names}
-        return [{name: x[row] for name, x in columns.items()} for row in range(len(table.places))]
-
     binaries = converted.binaries
     q, chi1, chi2 = binaries.q.tolist(), binaries.chi1.tolist(), binaries.chi2.tolist()
     in_plane = _in_plane_sizes(converted, numbers).tolist()
-    known = by_row(name for name in wanted.all_columns if name in values)
-    weighting = by_row(name for name in values if name.endswith(("weight", "_error")))
+    known = _by_row({name: values[name] for name in wanted.all_columns if name in values}, len(q))
+    weighting = _by_row(
+        {n: x for n, x in values.items() if n.endswith(("weight", "_error"))}, len(q)
+    )
     labels = zip(*map(table.texts, _LABELS), strict=True)
     for row, (name, code, alias, deprecated, text) in enumerate(labels):
         name, code = name or table.labels[row], _CODES.get(code.lower(), code)
@@ -320,7 +368,7 @@ def _runs(
         )
 
 
-def _name_unnamed(runs: list[Simulation]) -> Sequence[Simulation]:
+def _name_unnamed(runs: list[Simulation]) -> None:
     """Name each run without an id by its binary, so that the order of rows does not matter."""
     rows = [row for row, run in enumerate(runs) if not run.id]
     unnamed = dict(zip(rows, heavier_first([runs[row] for row in rows]), strict=True))
@@ -331,4 +379,3 @@ def _name_unnamed(runs: list[Simulation]) -> Sequence[Simulation]:
         seen[name] += 1
         name += f"_{seen[name]}" if seen[name] > 1 else ""
         runs[row] = replace(runs[row], id=name, local_id=True)
-    return runs

@@ -7,7 +7,13 @@ import re
 from collections.abc import Set
 
 from nrfitcli.catalog.cuts import MAX_IN_PLANE_SPIN, default_max_eccentricity
-from nrfitcli.catalog.readers.metadata import in_plane_size, in_units_of, masses, read_metadata
+from nrfitcli.catalog.readers.metadata import (
+    Orbit,
+    in_plane_size,
+    in_units_of,
+    masses,
+    read_metadata,
+)
 from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector, read_eccentricity
 from nrfitcli.catalog.reading import RIT, ColumnRequest, Reading, Simulation
 
@@ -31,12 +37,12 @@ def recognises(keys: Set[str]) -> bool:
 
 def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
     """Return the runs of RIT metadata. There, body 1 is the lighter."""
-    return read_metadata(FORMAT, sheet, wanted, _record, _EPOCHS)
+    return read_metadata(FORMAT, sheet, wanted, _record, _orbit, _EPOCHS)
 
 
 def _record(entry: Entry, epoch: str) -> Simulation:
     m1, m2 = masses(entry, epoch, "massratio1over2")
-    spin1, spin2 = (entry.vector(_EPOCHS[epoch][0][:-1] + body) for body in "12")
+    spin1, spin2 = _spins(entry, epoch)
     name = next(filter(None, [entry.label, *map(entry.text, _NAMES)]), "")
     eccentricity, eccentricity_text = _eccentricity(entry, name)
     luminosity = entry.number("peakluminosityergspersec") / PLANCK_LUMINOSITY
@@ -52,6 +58,7 @@ def _record(entry: Entry, epoch: str) -> Simulation:
             "final_spin": entry.number("finalchi"),
             "radiated_energy": 1 - in_units_of(entry.number("finalmass"), m1 + m2),
             "peak_luminosity": luminosity or math.nan,
+            "final_kick": entry.number("finalkick"),
         },
         in_plane=_in_plane(entry, spin1, spin2),
         eccentricity=eccentricity,
@@ -60,6 +67,24 @@ def _record(entry: Entry, epoch: str) -> Simulation:
         resolution=int(resolution[1]) if resolution else 0,
         place=entry.place,
     )
+
+
+def _orbit(entry: Entry, epoch: str) -> Orbit:
+    """RIT gives only the sizes of the remnant's vectors. Its first frequency is the wave's."""
+    normal, separation = entry.vector(f"{epoch}lnhat"), entry.vector(f"{epoch}nhat")
+    omega_ref = math.pi * entry.number("freqstart22")  # negative where it could not be measured
+    return Orbit(
+        normal, separation, *_spins(entry, epoch), omega_ref if omega_ref > 0 else math.nan
+    )
+
+
+def _spins(entry: Entry, epoch: str) -> tuple[Vector, Vector]:
+    """A spin along z has no x and y."""
+    one, two = (
+        (0.0 if math.isnan(x) else x, 0.0 if math.isnan(y) else y, z)
+        for x, y, z in (entry.vector(_EPOCHS[epoch][0][:-1] + body) for body in "12")
+    )
+    return one, two
 
 
 def _in_plane(entry: Entry, spin1: Vector, spin2: Vector) -> float:

@@ -6,9 +6,16 @@ import math
 import re
 from collections.abc import Set
 
-from nrfitcli.catalog.readers.metadata import in_plane_size, in_units_of, masses, read_metadata
+from nrfitcli.catalog.readers.metadata import (
+    Orbit,
+    in_plane_size,
+    in_units_of,
+    masses,
+    read_metadata,
+)
 from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector, is_set, read_eccentricity
 from nrfitcli.catalog.reading import SXS, ColumnRequest, Reading, Simulation
+from nrfitcli.physics.binary import LIGHT_KM_PER_S
 
 FORMAT = "sxs"
 
@@ -21,6 +28,9 @@ _MARKS = {"remnantdimensionlessspin", "remnantdimensionlessspinz", "alternativen
 _NAMES = ("sxsid", "id", "name", "", "unnamed:0", "index", "alternativenames", "simulationname")
 _ID = re.compile(r"SXS:[A-Z]{3,4}(_\w{1,20})?:\d+")
 
+_FEWEST_ORBITS = 1.0
+"""A few long runs list a count near zero, which is a failed measurement."""
+
 HEADER_KEYS = _SPINS | _MARKS
 
 
@@ -32,7 +42,7 @@ def recognises(keys: Set[str]) -> bool:
 
 def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
     """Return the runs of SXS metadata."""
-    return read_metadata(FORMAT, sheet, wanted, _record, _EPOCHS)
+    return read_metadata(FORMAT, sheet, wanted, _record, _orbit, _EPOCHS)
 
 
 def _record(entry: Entry, epoch: str) -> Simulation:
@@ -52,6 +62,7 @@ def _record(entry: Entry, epoch: str) -> Simulation:
         values={
             "final_spin": _spin(entry, "remnant", "", final_mass)[2],
             "radiated_energy": 1 - in_units_of(final_mass, m1 + m2),
+            "final_kick": math.hypot(*_kick(entry)),
         },
         in_plane=_in_plane(entry, epoch, spin1, spin2),
         eccentricity=eccentricity,
@@ -61,6 +72,28 @@ def _record(entry: Entry, epoch: str) -> Simulation:
         place=entry.place,
         flaw="not two black holes" if _has_neutron_star(entry, name) else "",
     )
+
+
+def _orbit(entry: Entry, epoch: str) -> Orbit:
+    m1, m2 = masses(entry, epoch, "massratio")
+    frequency = entry.vector(f"{epoch}orbitalfrequency")
+    (x1, y1, z1), (x2, y2, z2) = (entry.vector(f"{epoch}position{body}") for body in "12")
+    orbits = entry.number("numberoforbitsfromreferencetime")
+    return Orbit(
+        normal=frequency,
+        separation=(x1 - x2, y1 - y2, z1 - z2),
+        spin1=_spin(entry, epoch, "1", m1),
+        spin2=_spin(entry, epoch, "2", m2),
+        omega_ref=math.hypot(*frequency) * (m1 + m2) or math.nan,
+        orbits=orbits if orbits >= _FEWEST_ORBITS else math.nan,
+        final_spin=_spin(entry, "remnant", "", entry.number("remnantmass")),
+        final_kick=_kick(entry),
+    )
+
+
+def _kick(entry: Entry) -> Vector:
+    x, y, z = (LIGHT_KM_PER_S * part for part in entry.vector("remnantvelocity"))
+    return x, y, z
 
 
 def _spin(entry: Entry, prefix: str, body: str, mass: float) -> Vector:
