@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources, overlap
+from nrfitcli.catalog.overlap import BY_RUNS, Overlap, Sources, overlap
 from nrfitcli.errors import FitError, InputError, warn
 from nrfitcli.fitting import least_squares
 from nrfitcli.fitting.least_squares import refit_formula
@@ -26,6 +26,8 @@ from nrfitcli.model.fit import Fit, select_quantities
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Measurements, Runs
+
+N_WORST = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,12 @@ class Score:
         """The 95th percentile of the absolute error."""
         return median_and_p95(self.residuals)[1]
 
+    @property
+    def worst(self) -> list[int]:
+        """The rows of the `N_WORST` largest errors, the largest first."""
+        rows: list[int] = np.argsort(-abs(self.residuals), kind="stable")[:N_WORST].tolist()
+        return rows
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -70,6 +78,13 @@ class Comparison:
     quantity: Quantity
     measured: Measurements
     scores: tuple[Score, ...]
+
+    @property
+    def of_interest(self) -> list[Score]:
+        """The rows of the user's own fits; without any, the row with the least median error."""
+        given = [score for score in self.scores if not score.refit]
+        own = [score for score in given if score.model not in BUILT_IN]
+        return own or [min(given, key=lambda score: score.median)]
 
 
 def line_up(

@@ -14,8 +14,8 @@ from joblib import Parallel, delayed
 from nrfitcli._cores import available_cores
 from nrfitcli._types import Array, Mask, Progress, no_progress
 from nrfitcli.assess.folds import Fold
-from nrfitcli.assess.overlap import overlap
 from nrfitcli.assess.twins import Indices
+from nrfitcli.catalog.overlap import overlap
 from nrfitcli.errors import LOGGER, NrfitError, NrfitWarning, notice, warn
 from nrfitcli.fitting.statistics import median_and_p95, rms
 from nrfitcli.model.builtin import uib2016
@@ -186,7 +186,7 @@ def _gather(start: Fit, name: str, attempts: Sequence[Attempt]) -> HeldOut:
         if attempt.quantity.name == name and attempt.predictions is not None:
             columns[:, attempt.fold.test] = attempt.predictions
             tested |= attempt.fold.test
-    tested &= np.isfinite(runs.values[quantity.column]) & (runs.weights[quantity.column] > 0)
+    tested &= runs.measures(quantity)
     measured = runs[tested].measurements(quantity)
     models = {REFIT: Predictions(*columns[:, tested])}
     if published := published_part(quantity):

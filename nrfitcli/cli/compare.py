@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+
 import click
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
@@ -20,7 +22,10 @@ from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
 )
 @quantity_option
 @format_option("table", "json", "csv")
-@output_option()
+@output_option(may_replace=["residuals"])
+@output_option(
+    None, ["output"], flags=["--residuals"], what="a CSV row for each run, with NR − each fit"
+)
 def command(
     catalog: CatalogRequest,
     names: tuple[str, ...],
@@ -28,6 +33,7 @@ def command(
     quantities: tuple[str, ...],
     form: str,
     output: str,
+    residuals: str | None,
 ) -> None:
     """Score models on a catalog, and say how many of its runs each was calibrated to.
 
@@ -37,19 +43,31 @@ def command(
     \b
     Examples:
       nrfit compare -c sxs --refit
-      nrfit compare -c paper-bam --model fit.json
+      nrfit compare -c paper-bam --model fit.json --residuals runs.csv
     """
     from nrfitcli.assess.compare import compare, line_up
     from nrfitcli.catalog.table import origin_of, runs_of
-    from nrfitcli.present.compare import comparison_csv, comparison_json, show_comparisons
+    from nrfitcli.present.compare import (
+        comparison_csv,
+        comparison_json,
+        residuals_csv,
+        show_comparisons,
+    )
     from nrfitcli.present.console import show
 
     if STANDARD_STREAM in names and STANDARD_STREAM in catalog.sources:
         raise InputError("Standard input can hold the model or the catalog, not both.")
+    if residuals and os.path.realpath(residuals) == os.path.realpath(output):
+        place = "standard output" if output == STANDARD_STREAM else output
+        raise InputError(
+            f"The scores and the residuals cannot both go to {place}. Give -o a file of its own."
+        )
     models, wanted = line_up(names, quantities)
     loaded = catalog.load(wanted)
     runs, sources = runs_of(loaded), origin_of(loaded)["sources"]
     tables = [compare(models, quantity, runs, sources, refit=refit) for quantity in wanted]
+    if residuals:
+        write_text(residuals, residuals_csv(tables, runs, sources))
     if form == "json":
         write_json(output, comparison_json(tables, sources))
     elif form == "csv":

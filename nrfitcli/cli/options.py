@@ -75,11 +75,16 @@ MODEL = FileOrName(_model_names)
 
 
 def output_option(
-    default: str | None = STANDARD_STREAM, may_replace: Sequence[str] = ()
+    default: str | None = STANDARD_STREAM,
+    may_replace: Sequence[str] = (),
+    *,
+    flags: Sequence[str] = ("-o", "--output"),
+    what: str = "the result (of a fitting step, the fit)",
 ) -> Callable[[F], F]:
     """Add ``-o``, and refuse before any work a path that cannot be written or that is an input.
 
-    `may_replace` names the parameters whose files the result is a successor of.
+    `may_replace` names the parameters whose files the result is a successor of. A second
+    result has `flags` of its own.
     """
 
     def writable(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
@@ -91,36 +96,39 @@ def output_option(
 
     def guarded(command: Callable[..., Any]) -> Any:
         @wraps(command)
-        def run(*args: Any, **flags: Any) -> Any:
-            _refuse_replacing_input(click.get_current_context(), may_replace)
-            return command(*args, **flags)
+        def run(*args: Any, **given: Any) -> Any:
+            _refuse_replacing_input(click.get_current_context(), flags, may_replace)
+            return command(*args, **given)
 
         return run
 
     option = click.option(
-        "-o",
-        "--output",
+        *flags,
         type=FILE,
         metavar="FILE",
         default=default,
         show_default=True,
         callback=writable,
-        help="Where to write the result (of a fitting step, the fit); - is standard output.",
+        help=f"Where to write {what}; - is standard output.",
     )
     return stack(option, guarded)
 
 
-def _refuse_replacing_input(ctx: click.Context, may_replace: Sequence[str]) -> None:
-    output = ctx.params["output"]
+def _refuse_replacing_input(
+    ctx: click.Context, flags: Sequence[str], may_replace: Sequence[str]
+) -> None:
+    name = flags[-1].removeprefix("--")
+    output = ctx.params[name]
     if output in (None, STANDARD_STREAM) or not os.path.isfile(output):
         return
     for param in ctx.command.params:
-        if isinstance(param.type, click.Path) and param.name not in ("output", *may_replace):
+        if isinstance(param.type, click.Path) and param.name not in (name, *may_replace):
             given = ctx.params[str(param.name)]
             for path in given if isinstance(given, tuple) else [given]:
                 if path and os.path.isfile(path) and os.path.samefile(path, output):
                     raise InputError(
-                        f"The result would replace {path}, which is an input. Give -o another file."
+                        f"The result would replace {path}, which is an input. "
+                        f"Give {flags[0]} another file."
                     )
 
 

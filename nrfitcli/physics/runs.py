@@ -81,7 +81,11 @@ class Runs:
             )
         values, weights = self.values[column], self.weights[column]
         everything = Measurements(self.ids, self.codes, self.binaries, values, weights)
-        return everything[np.isfinite(values) & (weights > 0)]
+        return everything[self.measures(quantity)]
+
+    def measures(self, quantity: Quantity) -> Mask:
+        """Tell which runs are among the `measurements` of `quantity`."""
+        return np.isfinite(self.values[quantity.column]) & (self.weights[quantity.column] > 0)
 
 
 def codes_by_size(codes: Labels) -> list[str]:

@@ -6,12 +6,14 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from rich.console import RenderableType
 
 from nrfitcli._text import counted, printable
 from nrfitcli.assess.compare import Comparison, Score
-from nrfitcli.assess.overlap import BY_RUNS, Overlap, Sources
-from nrfitcli.files.output import records_csv
+from nrfitcli.catalog.overlap import BY_RUNS, Overlap, Sources
+from nrfitcli.files.output import records_csv, rows_csv
+from nrfitcli.physics.runs import Measurements, Runs
 from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import number
 
@@ -40,6 +42,9 @@ def show_comparisons(
         label = comparison.quantity.label.capitalize()
         yield heading(f"{label}, {count}")
         yield table(*comparison_table(comparison))
+        for score in comparison.of_interest:
+            yield "\n" + printable(f"The worst runs for {score.model}:")
+            yield table(*_worst_table(comparison.measured, score))
     yield "\n" + LEGEND
     scores = [score for comparison in comparisons for score in comparison.scores]
     if any(score.seen.n_runs for score in scores):
@@ -59,7 +64,10 @@ def comparison_json(comparisons: Sequence[Comparison], sources: Sources) -> dict
         "quantities": {
             comparison.quantity.name: {
                 "n_runs": len(comparison.measured),
-                "models": [_record(score) for score in comparison.scores],
+                "models": [
+                    {**_record(score), "worst": _worst(comparison.measured, score)}
+                    for score in comparison.scores
+                ],
             }
             for comparison in comparisons
         },
@@ -79,6 +87,39 @@ def comparison_csv(comparisons: Sequence[Comparison], sources: Sources) -> str:
         for score in comparison.scores
     ]
     return records_csv(rows)
+
+
+def residuals_csv(comparisons: Sequence[Comparison], runs: Runs, sources: Sources) -> str:
+    """Return a row for each of the `runs` compared: its binary, its values, and NR − each fit."""
+    columns: dict[str, Any] = {"id": runs.ids, "code": runs.codes, **runs.binaries.inputs}
+    for comparison in comparisons:
+        name = comparison.quantity.name
+        found = {name: comparison.measured.values}
+        for score in comparison.scores:
+            found[f"{name}_minus_{score.model}{'_refit' * score.refit}"] = score.residuals
+        for key, values in found.items():
+            columns[key] = np.full(len(runs), np.nan)
+            columns[key][runs.measures(comparison.quantity)] = values
+    columns["synthetic_runs"] = np.full(len(runs), _synthetic(sources))
+    return rows_csv(columns, zip(*(column.tolist() for column in columns.values()), strict=True))
+
+
+def _worst(measured: Measurements, score: Score) -> list[dict[str, Any]]:
+    return [
+        {
+            "id": measured.ids[row],
+            **{key: float(getattr(measured.binaries, key)[row]) for key in ("q", "chi1", "chi2")},
+            "value": float(measured.values[row]),
+            "residual": float(score.residuals[row]),
+        }
+        for row in score.worst
+    ]
+
+
+def _worst_table(measured: Measurements, score: Score) -> Tabular:
+    formats = ("", ".3g", "z.2f", "z.2f", "#.5g", "+.1e")
+    rows = [list(map(format, run.values(), formats)) for run in _worst(measured, score)]
+    return Tabular(["run", "q", "χ1", "χ2", "NR", "NR − fit"], rows)
 
 
 def _synthetic(sources: Sources) -> bool:

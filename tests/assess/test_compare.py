@@ -5,11 +5,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nrfitcli
 from nrfitcli.assess.compare import compare, line_up
-from nrfitcli.assess.overlap import overlap
+from nrfitcli.catalog.overlap import overlap
 from nrfitcli.catalog.sources import named_catalogs
 from nrfitcli.catalog.table import origin_of, runs_of
 from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
@@ -213,3 +214,41 @@ def test_tables_fit_80_columns_without_cutting_digits(nrfit, demo_fit):
         assert f"{row['aicc']:.1f}  {row['bic']:.1f}" in text
     assert "…" not in text
     assert "own calibration runs" in text
+
+
+@pytest.fixture
+def mine(nrfit):
+    """Eight runs of nrfit2026, of which r5 is off in spin."""
+    table = pd.DataFrame({"id": [f"r{n}" for n in range(8)], "q": np.arange(8.0, 0, -1)})
+    exact = nrfitcli.load_model("nrfit2026").predict(table.q, 0.3, 0.0)
+    table = table.assign(chi1=0.3, chi2=0.0, final_spin=exact.final_spin)
+    table["radiated_energy"] = exact.radiated_energy + 1e-5
+    table.loc[5, "final_spin"] -= 3e-3
+    table.to_csv("mine.csv", index=False)
+    return table
+
+
+def test_the_worst_runs_are_named(nrfit, mine):
+    worst = scores(nrfit, "-c", "mine.csv")["nrfit2026"]["worst"]
+    assert len(worst) == 5
+    assert (worst[0]["id"], worst[0]["q"], worst[0]["residual"]) == ("r5", 3, pytest.approx(-3e-3))
+    shown = nrfit("compare", "-c", "mine.csv").stdout.partition("worst runs for nrfit2026")[2]
+    assert next(word for word in shown.split() if word in set(mine.id)) == "r5"
+
+
+def test_the_residuals_have_a_row_for_each_run(nrfit, mine):
+    nrfit("compare", "-c", "mine.csv", "--model", "nrfit2026", "--residuals", "runs.csv")
+    found = pd.read_csv("runs.csv").set_index("id").loc[mine.id]
+    np.testing.assert_allclose(found.final_spin, mine.final_spin)
+    np.testing.assert_allclose(
+        found.final_spin_minus_nrfit2026, -3e-3 * (mine.id == "r5"), atol=1e-12
+    )
+    np.testing.assert_allclose(found.radiated_energy_minus_nrfit2026, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [(["mine.csv"], "is an input"), (["-"], "both go to"), (["a", "-o", "./a"], "both go to")],
+)
+def test_the_residuals_replace_nothing_else(nrfit, mine, flags, said):
+    assert said in nrfit("compare", "-c", "mine.csv", "--residuals", *flags, status=2).stderr
