@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any
+
 import click
 
-from nrfitcli.cli.options import FILE, MODEL, Number, output_option, stack
+from nrfitcli.cli.options import FILE, MODEL, Number, format_option, output_option, stack
+from nrfitcli.errors import LOGGER, InputError
+from nrfitcli.files.output import STANDARD_STREAM
 from nrfitcli.fitting.ranking import CRITERIA, Rule
 from nrfitcli.physics.binary import SPIN_PARAMETERS
 from nrfitcli.physics.quantity import COMBINATIONS
@@ -13,7 +21,43 @@ DEFAULT_FIT = "fit.json"
 
 fit_argument = click.argument("source", metavar="[FIT]", type=FILE, default=DEFAULT_FIT)
 
-fit_output_option = output_option(DEFAULT_FIT, may_replace=("source", "start_from"))
+
+@dataclass(frozen=True)
+class FitOutput:
+    """Where a fitting command writes its fit, and how it reports."""
+
+    path: str
+    form: str
+    quiet: bool
+    strict: bool
+    warnings: Sequence[str]
+    """Those that the command has given so far. It grows."""
+
+
+def fit_output_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags of every fitting command, and pass them as a `FitOutput` named `output`."""
+
+    @wraps(command)
+    def with_output(output: str, form: str, quiet: bool, strict: bool, **flags: Any) -> Any:
+        require_one_use_of_stdout(output, form)
+        if quiet:
+            LOGGER.setLevel(logging.WARNING)  # until the command ends
+        warned = click.get_current_context().obj
+        return command(output=FitOutput(output, form, quiet, strict, warned), **flags)
+
+    return stack(
+        output_option(DEFAULT_FIT, may_replace=("source", "start_from")),
+        format_option("table", "json"),
+        click.option("--quiet", is_flag=True, help="Print no tables or notes, only warnings."),
+        click.option("--strict", is_flag=True, help="Exit with 1 if the fit is doubtful."),
+    )(with_output)
+
+
+def require_one_use_of_stdout(output: str | None, form: str) -> None:
+    """Refuse to send both the fit and a report in JSON to standard output."""
+    if output == STANDARD_STREAM and form == "json":
+        raise InputError("-o - and --format json both need standard output. Give -o a file.")
+
 
 axis_option = click.option(
     "--axis",

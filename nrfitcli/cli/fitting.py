@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
 from nrfitcli.cli.fit_options import (
+    FitOutput,
     axis_option,
     fit_argument,
     fit_options,
-    fit_output_option,
+    fit_output_options,
     max_terms_option,
     one_d_options,
     three_d_options,
 )
 from nrfitcli.cli.options import quantity_option
-from nrfitcli.errors import notice
-from nrfitcli.files.output import STANDARD_STREAM
+from nrfitcli.errors import FitError, notice
+from nrfitcli.files.output import STANDARD_STREAM, write_json
+
+if TYPE_CHECKING:
+    from nrfitcli.model.fit import Fit
 
 commands = click.Group()
 
@@ -29,12 +34,12 @@ commands = click.Group()
 @quantity_option
 @fit_options
 @axis_option
-@fit_output_option
+@fit_output_options
 def fit_command(
     catalog: CatalogRequest,
     quantities: tuple[str, ...],
     axis: str | None,
-    output: str,
+    output: FitOutput,
     **options: Any,
 ) -> None:
     """Run every step of the hierarchy, and write the fit file.
@@ -61,12 +66,12 @@ def fit_command(
 @quantity_option
 @one_d_options
 @axis_option
-@fit_output_option
+@fit_output_options
 def rank_1d_command(
     catalog: CatalogRequest,
     quantities: tuple[str, ...],
     axis: str | None,
-    output: str,
+    output: FitOutput,
     **options: Any,
 ) -> None:
     """Rank the fits in mass ratio and in effective spin, and start a fit file.
@@ -85,8 +90,8 @@ def rank_1d_command(
 @commands.command("fit-limit")
 @fit_argument
 @quantity_option
-@fit_output_option
-def fit_limit_command(source: str, quantities: tuple[str, ...], output: str) -> None:
+@fit_output_options
+def fit_limit_command(source: str, quantities: tuple[str, ...], output: FitOutput) -> None:
     """Fit the test-particle limit with the form of the 1D spin fit.
 
     FIT is the file of an earlier step: fit.json by default, - for standard input.
@@ -101,8 +106,8 @@ def fit_limit_command(source: str, quantities: tuple[str, ...], output: str) -> 
 @commands.command("fit-2d")
 @fit_argument
 @quantity_option
-@fit_output_option
-def fit_2d_command(source: str, quantities: tuple[str, ...], output: str) -> None:
+@fit_output_options
+def fit_2d_command(source: str, quantities: tuple[str, ...], output: FitOutput) -> None:
     """Rank the surfaces in mass ratio and effective spin, on equal-spin runs.
 
     FIT is the file of an earlier step: fit.json by default, - for standard input.
@@ -118,9 +123,9 @@ def fit_2d_command(source: str, quantities: tuple[str, ...], output: str) -> Non
 @fit_argument
 @quantity_option
 @three_d_options
-@fit_output_option
+@fit_output_options
 def fit_3d_command(
-    source: str, quantities: tuple[str, ...], terms: str | None, joint: bool, output: str
+    source: str, quantities: tuple[str, ...], terms: str | None, joint: bool, output: FitOutput
 ) -> None:
     """Rank the spin-difference terms, and choose the complete model.
 
@@ -139,9 +144,9 @@ def fit_3d_command(
 @fit_argument
 @quantity_option
 @max_terms_option
-@fit_output_option
+@fit_output_options
 def refine_command(
-    source: str, quantities: tuple[str, ...], max_terms: int | None, output: str
+    source: str, quantities: tuple[str, ...], max_terms: int | None, output: FitOutput
 ) -> None:
     """Add correction terms that go past the paper's ansatz.
 
@@ -157,11 +162,6 @@ def refine_command(
     run_step(source, "refine", quantities, output, refine=True, max_terms=max_terms)
 
 
-if TYPE_CHECKING:
-    from nrfitcli.cli.catalog_options import CatalogRequest
-    from nrfitcli.model.fit import Fit
-
-
 def begin_fit(catalog: CatalogRequest, names: Sequence[str], options: Mapping[str, Any]) -> Fit:
     """Load the catalog, and return the fit that is about to be made of it."""
     from nrfitcli.hierarchy.options import FitOptions
@@ -173,7 +173,7 @@ def begin_fit(catalog: CatalogRequest, names: Sequence[str], options: Mapping[st
 
 
 def run_step(
-    source: str, target: str, quantities: Sequence[str], output: str, **changes: Any
+    source: str, target: str, quantities: Sequence[str], output: FitOutput, **changes: Any
 ) -> None:
     """Carry the fit in `source` through the step `target`, with new options `changes`."""
     from nrfitcli.model.builtin.registry import load_fit
@@ -193,15 +193,30 @@ def run_step(
     finish(after, shown, output)
 
 
-def finish(fit: Fit, shown: Mapping[str, Sequence[str]], output: str) -> None:
-    """Write the fit, then show its steps: on standard error, if the fit took standard output."""
+def finish(fit: Fit, shown: Mapping[str, Sequence[str]], output: FitOutput) -> None:
+    """End a fitting command: write the fit, judge it, and show the steps `shown` and the result.
+
+    Tables go to standard error if the fit took standard output.
+    """
+    from nrfitcli.assess.verdict import judge, warn_of_doubts
     from nrfitcli.model.file.document import write_fit
     from nrfitcli.present.console import show
+    from nrfitcli.present.outcome import outcome_json, show_outcome
     from nrfitcli.present.steps import show_steps
 
-    write_fit(fit, output)
-    show(show_steps(fit, shown), stderr=output == STANDARD_STREAM)
-    if output != STANDARD_STREAM:
+    fit, piped = replace(fit, name=output.path), output.path == STANDARD_STREAM
+    write_fit(fit, output.path)
+    verdicts = judge(fit)
+    other_warnings = list(output.warnings)
+    warn_of_doubts(fit, verdicts)
+    if output.form == "json":
+        write_json(STANDARD_STREAM, outcome_json(fit, verdicts, output.warnings))
+    elif not output.quiet:
+        show([*show_steps(fit, shown), *show_outcome(fit, verdicts, other_warnings)], stderr=piped)
+    if not piped:
         finished = all(part.complete for part in fit.fits.values())
         uses = " Any --model takes it, and 'nrfit report' draws it." if finished else ""
-        notice(f"Wrote {output}.{uses}")
+        notice(f"Wrote {output.path}.{uses}")
+    doubtful = [name.replace("_", " ") for name, verdict in verdicts.items() if verdict.doubts]
+    if output.strict and doubtful:
+        raise FitError(f"The fit of {' and '.join(doubtful)} is doubtful, and --strict is given.")

@@ -66,7 +66,8 @@ class _Nrfit(click.Group):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with exit_statuses(), messages_on_stderr():
+        with exit_statuses(), messages_on_stderr() as warned:
+            ctx.obj = warned
             return super().invoke(ctx)
 
 

@@ -83,18 +83,21 @@ def abandon(stream: TextIO) -> None:
 
 
 @contextmanager
-def messages_on_stderr() -> Iterator[None]:
-    """Print each of the library's notices and warnings, once."""
-    said: set[str] = set()
+def messages_on_stderr() -> Iterator[list[str]]:
+    """Print each of the library's notices and warnings, once. Yield the list of warnings."""
+    noted: set[str] = set()
+    warned: list[str] = []
 
-    def say_once(message: str) -> None:
-        if message not in said:
-            said.add(message)
-            say(message)
+    def show_warning(message: object, *_: object, **__: object) -> None:
+        if str(message) not in warned:
+            warned.append(str(message))
+            say(f"Warning: {message}")
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            say_once(f"Note: {record.getMessage()}")
+            if (message := record.getMessage()) not in noted:
+                noted.add(message)
+                say(f"Note: {message}")
 
     handler, level = Handler(), LOGGER.level
     LOGGER.addHandler(handler)
@@ -102,8 +105,8 @@ def messages_on_stderr() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", NrfitWarning)
-            warnings.showwarning = lambda message, *_, **__: say_once(f"Warning: {message}")
-            yield
+            warnings.showwarning = show_warning
+            yield warned
     finally:
         LOGGER.removeHandler(handler)
         LOGGER.setLevel(level)

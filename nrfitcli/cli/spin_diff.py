@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from nrfitcli.cli.fit_options import fit_argument
+from nrfitcli.cli.fit_options import fit_argument, require_one_use_of_stdout
 from nrfitcli.cli.options import format_option, output_option, quantity_option
 from nrfitcli.errors import InputError, notice
 from nrfitcli.files.output import STANDARD_STREAM, write_json
@@ -34,8 +34,7 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
     from nrfitcli.present.console import progress_bar, show
     from nrfitcli.present.spin_diff import analyses_json, scope, show_analyses
 
-    if output == STANDARD_STREAM and form == "json":
-        raise InputError("-o - and --format json both need standard output. Give -o a file.")
+    require_one_use_of_stdout(output, form)
     fit = load_fit(source).require_hierarchy()
     wanted = fit.narrowed(quantities).fits
     if behind := [name for name, part in wanted.items() if "2d" not in part.steps]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from rich.text import Text
 
 from nrfitcli._text import printable
 from nrfitcli._types import Progress, no_progress
+from nrfitcli.errors import LOGGER
 from nrfitcli.files.output import STANDARD_STREAM, open_output
 from nrfitcli.present.wording import SYNTHETIC_BANNER, WIDTH
 
@@ -84,8 +86,11 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], align: str = ""
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """Yield a callback that draws progress on standard error, if that is a terminal."""
-    if not sys.stderr.isatty():
+    """Yield a callback that draws progress on standard error, if that is a terminal.
+
+    Whatever silences notices silences progress too.
+    """
+    if not (sys.stderr.isatty() and LOGGER.isEnabledFor(logging.INFO)):
         yield no_progress
         return
     columns = (

@@ -35,15 +35,12 @@ _RUNS = {
 
 
 def show_steps(fit: Fit, shown: Mapping[str, Sequence[str]]) -> Iterator[RenderableType]:
-    """Yield the steps that `shown` names for each quantity, and the summary of a complete fit."""
+    """Yield the steps that `shown` names for each quantity."""
     yield from banner(fit.synthetic)
     for key, names in shown.items():
         part = fit.fits[key]
         for name in names:
             yield from _step(part, name)
-        if part.complete and part.steps["3d"].candidates:
-            yield heading(f"{part.quantity.label.capitalize()}: summary by step")
-            yield table(*summary(part))
 
 
 def title(fit: QuantityFit, name: str) -> str:
@@ -97,13 +94,24 @@ def summary(fit: QuantityFit) -> Tabular:
     entries: dict[str, tuple[Step, Candidate]] = {}
     for name, step in fit.steps.items():
         if name == "3d":
-            best = {_kinds(row.form): row for row in step.candidates[::-1] if row.rmse is not None}
-            if step.chosen_candidate:
-                best[_kinds(step.form)] = step.chosen_candidate
-            for kinds, row in sorted(best.items(), key=lambda item: item[1].n_coefficients):
-                entries["2D all" if kinds == "none" else f"3D {kinds}"] = step, row
+            entries |= _best_of_each_kind(step)
         elif name != "limit" and step.chosen_candidate:
             entries[STEP_TITLES[name]] = step, step.chosen_candidate
+    return _summary_table(entries)
+
+
+def _best_of_each_kind(step: Step) -> dict[str, tuple[Step, Candidate]]:
+    """Return the best 3D fit with each set of terms. They share their runs, so BICs compare."""
+    best = {_kinds(row.form): row for row in step.candidates[::-1] if row.rmse is not None}
+    if step.chosen_candidate:
+        best[_kinds(step.form)] = step.chosen_candidate
+    return {
+        "2D all" if kinds == "none" else f"3D {kinds}": (step, row)
+        for kinds, row in sorted(best.items(), key=lambda item: item[1].n_coefficients)
+    }
+
+
+def _summary_table(entries: Mapping[str, tuple[Step, Candidate]]) -> Tabular:
     rows = [
         ["*" * (row.ansatz == step.chosen), label, str(step.n_data), *_statistics(row)]
         for label, (step, row) in entries.items()
@@ -122,6 +130,9 @@ def _step(fit: QuantityFit, name: str) -> Iterator[RenderableType]:
         hidden = len(step.candidates) - len(rows.rows)
         yield ranking_note(step, name) + f"; {hidden} more in the fit file" * bool(hidden)
         yield ""
+        if name == "3d" and hidden:
+            yield table(*_summary_table(_best_of_each_kind(step)))
+            yield "The best fit with each set of terms.\n"
     yield printable(f"Chosen: {step.chosen}. {step.reason}")
     formula = step_formula(fit, name)
     if formula is not None:

@@ -1,0 +1,125 @@
+"""What a fitting command ends on: one screen with the verdicts, or the whole result as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from nrfitcli._text import printable
+from nrfitcli.assess.verdict import Agreement, Verdict
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.file.records import write_step
+from nrfitcli.model.fit import Fit, about
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.step import Residuals, Step
+from nrfitcli.present.console import Tabular, banner, heading, table
+from nrfitcli.present.wording import MISSING, code_label, number
+
+_MAX_CODES = 3
+_STEP_NAMES = {"eta": "η", "spin": "spin", "2d": "2D", "3d": "3D", "refine": "corrections"}
+_LEFT_TO_THE_FIT_FILE = ("names", "covariance", "noise_variance", "details")
+
+ERRORS_NOTE = "Absolute errors on the fit's own runs. 'nrfit validate' scores unseen ones."
+
+
+def show_outcome(
+    fit: Fit, verdicts: Mapping[str, Verdict], warnings: Sequence[str]
+) -> Iterator[RenderableType]:
+    """Yield the closing screen: the errors, each quantity's model and verdict, the warnings."""
+    yield heading("Result")
+    yield from banner(fit.synthetic)
+    errors = errors_table(fit, verdicts)
+    if errors.rows:
+        yield table(*errors)
+        yield ERRORS_NOTE
+    for name, verdict in verdicts.items():
+        part = fit.fits[name]
+        yield heading(headline(part, verdict))
+        yield _labelled(
+            {"Model:": [_choices(part)], "Why:": verdict.reasons, "To do:": verdict.advice}
+        )
+    if warnings:
+        yield heading("Warnings")
+        yield from (_labelled({"-": [message]}) for message in warnings)
+
+
+def headline(fit: QuantityFit, verdict: Verdict) -> str:
+    """Return a verdict in a few words."""
+    scope = "" if fit.complete else " so far, and unfinished"
+    return f"{fit.quantity.label.capitalize()}: {verdict}{scope}"
+
+
+def errors_table(fit: Fit, verdicts: Mapping[str, Verdict]) -> Tabular:
+    """Return each finished quantity's errors beside the paper's, in all and by code."""
+    rows = []
+    for name, verdict in verdicts.items():
+        if verdict.overall:
+            rows.append([fit.fits[name].quantity.label, *_cells(verdict.overall)])
+        if len(verdict.by_code) > 1:
+            largest = list(verdict.by_code.items())[:_MAX_CODES]
+            rows += [[f"  {code_label(code)}", *_cells(agreement)] for code, agreement in largest]
+    columns = ["", "runs", "median", "95%", f"{uib2016.NAME}: median", "95%"]
+    used = len(columns) if any(row[-1] != MISSING for row in rows) else -2
+    return Tabular(columns[:used], [row[:used] for row in rows])
+
+
+def outcome_json(
+    fit: Fit, verdicts: Mapping[str, Verdict], warnings: Sequence[str]
+) -> dict[str, Any]:
+    """Return all that the tables show, as plain JSON."""
+    return {
+        **about(fit),
+        "sources": fit.provenance["sources"],
+        "quantities": {
+            name: {
+                "verdict": str(verdict),
+                "reasons": verdict.reasons,
+                "advice": verdict.advice,
+                "complete": fit.fits[name].complete,
+                "errors": verdict.overall and _agreement_json(verdict.overall),
+                "errors_by_code": {code: _agreement_json(a) for code, a in verdict.by_code.items()},
+                "steps": {key: step_json(step) for key, step in fit.fits[name].steps.items()},
+            }
+            for name, verdict in verdicts.items()
+        },
+        "warnings": list(warnings),
+    }
+
+
+def step_json(step: Step) -> dict[str, Any]:
+    """Return a step's choice, ranking and coefficients, under the keys of the fit file."""
+    record = write_step(step, version=1)
+    return {key: value for key, value in record.items() if key not in _LEFT_TO_THE_FIT_FILE}
+
+
+def _agreement_json(agreement: Agreement) -> dict[str, Any]:
+    def sizes(residuals: Residuals) -> dict[str, float]:
+        return {"median": residuals.median, "p95": residuals.percentile_95}
+
+    published = agreement.published and sizes(agreement.published)
+    return {"n_runs": agreement.n_runs, **sizes(agreement.own), uib2016.NAME: published}
+
+
+def _cells(agreement: Agreement) -> list[str]:
+    sizes = [*agreement.own, *(agreement.published or (None, None))]
+    return [str(agreement.n_runs), *(number(size, ".1e") for size in sizes)]
+
+
+def _choices(fit: QuantityFit) -> str:
+    named = [f"{_STEP_NAMES[k]} {step.chosen}" for k, step in fit.steps.items() if k in _STEP_NAMES]
+    return "; ".join(named + ["refitted jointly"] * ("joint" in fit.steps))
+
+
+def _labelled(paragraphs: Mapping[str, Sequence[str]]) -> Table:
+    """Return paragraphs that hang beside their labels, without the empty ones."""
+    grid = Table.grid(padding=(0, 1))
+    grid.add_column(no_wrap=True)
+    grid.add_column(overflow="fold")
+    for label, sentences in paragraphs.items():
+        if sentences:
+            grid.add_row(Text(f"  {label}"), Text(printable(" ".join(sentences))))
+    return grid
