@@ -18,11 +18,14 @@ from nrfitcli.algebra.evaluation import Inputs, differentiate, evaluate
 from nrfitcli.algebra.expression import Expr
 from nrfitcli.fitting.ranking import NO_CONVERGENCE, TOO_FEW_RUNS, UNDETERMINED, Candidate
 from nrfitcli.fitting.statistics import aicc, bic, rms
+from nrfitcli.fitting.triangle import rough_triangle, triangle
 
 _TOLERANCE = 1e-14
 _STEP_TOLERANCE = 1e-9
 _MAX_EVALUATIONS = 400
 _OUT_OF_EVALUATIONS = 5  # MINPACK's code
+_WORTH_ROTATING = 20_000
+"""N k², the cost of one of MINPACK's steps."""
 _RANK_TOLERANCE = 1e-11
 _ROUNDING = 1e-12
 """Residuals below this share of the data are rounding, and must not decide a ranking."""
@@ -97,18 +100,47 @@ class _Optimum(NamedTuple):
     converged: bool
 
 
+class _Weighted:
+    """A problem as MINPACK takes it: weighted residuals, and their derivatives as rows."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._root = problem, np.sqrt(problem.weights)
+
+    def residuals(self, theta: Array) -> Array:
+        return (self._problem.predict(theta) - self._problem.y) * self._root
+
+    def derivatives(self, theta: Array) -> Array:
+        return self._problem.jacobian(theta).T * self._root
+
+
+class _Rotated(_Weighted):
+    """The same problem in k + 1 rows, rotated at each point so that the first is the residual.
+
+    A rotation changes no step of the descent. It spares MINPACK its slow work on every row.
+    """
+
+    def residuals(self, theta: Array) -> Array:
+        rotated = np.zeros(len(theta) + 1)
+        rotated[0] = np.linalg.norm(super().residuals(theta))
+        return rotated
+
+    def derivatives(self, theta: Array) -> Array:
+        columns = np.empty((len(theta) + 1, len(self._root)))
+        columns[0] = super().residuals(theta)
+        np.multiply(self._problem.jacobian(theta).T, self._root, out=columns[1:])
+        rotated = rough_triangle(columns)
+        return rotated[:, 1:].T * np.copysign(1.0, rotated[0, 0])
+
+
 def _descend(problem: Problem, start: Array) -> _Optimum:
-    root = np.sqrt(problem.weights)
-
-    def residuals(theta: Array) -> Array:
-        return (problem.predict(theta) - problem.y) * root
-
+    large = len(problem.y) * len(start) ** 2 > _WORTH_ROTATING
+    posed = _Rotated(problem) if large else _Weighted(problem)
     theta, converged = start, True
-    if len(start) and np.isfinite(residuals(start)).all():
+    if len(start) and np.isfinite(posed.residuals(start)).all():
         theta, *_, code = leastsq(
-            residuals,
+            posed.residuals,
             start,
-            Dfun=lambda theta: problem.jacobian(theta).T * root,
+            Dfun=posed.derivatives,
             col_deriv=True,
             full_output=True,
             ftol=_TOLERANCE,
@@ -116,7 +148,7 @@ def _descend(problem: Problem, start: Array) -> _Optimum:
             maxfev=_MAX_EVALUATIONS,
         )
         converged = code != _OUT_OF_EVALUATIONS
-    return _Optimum(theta, float(np.sum(residuals(theta) ** 2)), converged)
+    return _Optimum(theta, float(np.sum(posed.residuals(theta) ** 2)), converged)
 
 
 def _invert(jacobian: Array) -> tuple[Array, Array] | None:
@@ -124,14 +156,16 @@ def _invert(jacobian: Array) -> tuple[Array, Array] | None:
 
     A pseudo-inverse would report a coefficient that nothing constrains with an error of zero.
     """
-    scale = np.linalg.norm(jacobian, axis=0)
+    reduced = triangle(jacobian.T)
+    scale = np.linalg.norm(reduced, axis=0)
     if not (np.isfinite(scale).all() and scale.all()):
         return None
-    left, singular, right = np.linalg.svd(jacobian / scale, full_matrices=False)
+    _, singular, right = np.linalg.svd(reduced / scale)
     if singular.size and singular[-1] < _RANK_TOLERANCE * singular[0]:
         return None
     half = right.T / singular / scale[:, None]
-    return half @ half.T, np.sum(left**2, axis=1)
+    left = jacobian @ half
+    return half @ half.T, np.einsum("nk,nk->n", left, left)
 
 
 def refit_formula(

@@ -13,7 +13,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -150,7 +150,7 @@ class Surface:
             for i, name in zip(self.indices, self.limit_names, strict=True)
         }
         slope = self.quantity.eta_series[1]
-        exact = SPIN_LIMITS[self.quantity.spin_limit](as_expr(1.0))
+        exact = _at_extremal_spin(self.quantity.spin_limit)
         above = total(terms[i] for i in range(2, self.spin_ansatz.m + 1))
         below = 1 + total(terms[i] for i in self.spin_ansatz.denominator_indices)
         if self.quantity.combine == "sum":
@@ -182,6 +182,11 @@ def nonspinning_ratio(quantity: Quantity, ansatz: Ansatz) -> Ratio:
 def largest_equal_mass_spin(spin_parameter: str) -> float:
     """Return the effective spin of two equal, extremal black holes."""
     return float(evaluate(SPIN_PARAMETERS[spin_parameter], {"q": 1.0, "chi1": 1.0, "chi2": 1.0}))
+
+
+@cache
+def _at_extremal_spin(spin_limit: str) -> Expr:
+    return SPIN_LIMITS[spin_limit](as_expr(1.0))
 
 
 def _coefficient(name: str, present: Collection[str]) -> Expr:

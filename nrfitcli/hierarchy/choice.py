@@ -131,8 +131,8 @@ def is_physical(fit: QuantityFit) -> bool:
     """
 
     def values(binaries: Binaries) -> dict[str, Array]:
-        own = evaluate(fit.formula, {**binaries.variables, **fit.coefficients})
-        return {**_published(binaries), fit.quantity.name: own}
+        own = evaluate(fit.formula, {**conditions.along_axes(binaries), **fit.coefficients})
+        return {**_published(binaries), fit.quantity.name: own.ravel()}
 
     return all(finding.passed for finding in conditions.findings([fit.quantity], values))
 

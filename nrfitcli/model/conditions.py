@@ -62,6 +62,17 @@ def domain() -> Binaries:
 
 
 @cache
+def along_axes(grid: Binaries) -> dict[str, Array]:
+    """Return the variables of one of these grids, in shapes that broadcast to it.
+
+    A row holds the binaries of one mass ratio, so a function of η is computed once for each.
+    """
+    shape = (len(np.unique(grid.q)), -1)
+    tables = {name: values.reshape(shape) for name, values in grid.variables.items()}
+    return {name: t[:, :1] if (t == t[:, :1]).all() else t for name, t in tables.items()}
+
+
+@cache
 def extremal_line() -> Binaries:
     """Return binaries with χ1 = χ2 = 1, by rising q."""
     return Binaries.broadcast(np.geomspace(1, MAX_Q, 600), 1.0, 1.0)

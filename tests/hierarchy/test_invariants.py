@@ -43,7 +43,7 @@ def test_noise_free_data_gives_its_model_back(options):
 
 
 def test_exchanging_bodies_reordering_rows_and_rescaling_weights_change_nothing(tmp_path):
-    table = demo().to_frame().measurements(frac=1, random_state=1).reset_index(drop=True)
+    table = demo().to_frame().sample(frac=1, random_state=1).reset_index(drop=True)
     odd = table.index % 2 == 1
     table.loc[odd, ["chi1", "chi2"]] = table.loc[odd, ["chi2", "chi1"]].to_numpy()
     table.loc[odd, "q"] = 1 / table.loc[odd, "q"]

@@ -1,0 +1,30 @@
+"""Reducing a tall matrix to a small triangle that poses the same least-squares problem.
+
+With A = Q R and orthonormal Q, ‖A x‖ = ‖R x‖ for every x. So once R is known, the cost of a fit
+no longer depends on the number of rows.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dpotrf
+
+from nrfitcli._types import Array
+
+_INDEPENDENT = 1e-5
+"""The least share of a column's length that must lie outside the span of those before it."""
+
+
+def triangle(columns: Array) -> Array:
+    """Return R, by Householder's method. `columns` has shape (k, N), with k ≤ N."""
+    k = len(columns)
+    return np.triu(dgeqrf(columns.T)[0][:k]) if k else np.empty((0, 0))
+
+
+def rough_triangle(columns: Array) -> Array:
+    """Return R much faster, from AᵀA, if that leaves enough digits to steer a descent."""
+    gram = columns @ columns.T
+    root, failed = dpotrf(gram)
+    if failed or not (root.diagonal() ** 2 > _INDEPENDENT**2 * gram.diagonal()).all():
+        return triangle(columns)
+    return np.asarray(root)
