@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -16,6 +15,7 @@ from nrfitcli.files.fields import Fields
 from nrfitcli.files.input import decode, input_name, parse_json, read_bytes
 from nrfitcli.files.output import write_text
 from nrfitcli.model.coverage import Coverage
+from nrfitcli.model.file.checksum import checksum, is_intact
 from nrfitcli.model.file.records import read_steps, write_step
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.outputs import ALIGNED_INPUTS
@@ -27,7 +27,6 @@ from nrfitcli.physics.runs import Runs
 FORMAT = "nrfit"
 VERSION = 2
 """The newest. A fit is written in the oldest version that can hold it."""
-_CHECKED = ("provenance", "runs", "quantities")
 
 
 def write_fit(fit: Fit, target: str | os.PathLike[str]) -> None:
@@ -44,7 +43,7 @@ def write_fit(fit: Fit, target: str | os.PathLike[str]) -> None:
         "quantities": {name: _write_quantity(part, version) for name, part in fit.fits.items()},
         "runs": None if fit.runs is None else _write_runs(fit.runs),
     }
-    write_text(target, _layout({**document, "checksum": _checksum(document)}) + "\n")
+    write_text(target, _layout({**document, "checksum": checksum(document)}) + "\n")
 
 
 def read_fit(source: str | os.PathLike[str]) -> Fit:
@@ -68,7 +67,7 @@ def read_fit(source: str | os.PathLike[str]) -> Fit:
         raise InputError(
             f"{name} is damaged: {str(error).rstrip('.')}. Write it again with 'nrfit fit'."
         ) from None
-    if "checksum" in document and document["checksum"] != _checksum(document):
+    if "checksum" in document and not is_intact(document, text):
         raise InputError(
             f"{name} was edited or damaged after nrfit wrote it. Write it again with "
             "'nrfit fit', or delete its \"checksum\" key if you meant the change."
@@ -153,13 +152,6 @@ def _read_runs(fields: Fields) -> Runs:
         {name: values.array(name, len(ids), gaps=True) for name in values},
         {name: weights.array(name, len(ids), gaps=True) for name in values},
     )
-
-
-def _checksum(document: Mapping[str, Any]) -> str:
-    """Hash the content, so that indentation and the order of keys do not count."""
-    content = [document.get(key) for key in _CHECKED]
-    canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(canonical.encode()).hexdigest()
 
 
 def _layout(value: Any, indent: str = "") -> str:
