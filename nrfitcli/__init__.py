@@ -11,12 +11,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from nrfitcli._version import __version__
-from nrfitcli.errors import FitError, InputError, NrfitError, NrfitWarning
 
 if TYPE_CHECKING:
     from nrfitcli.api import Model, Prediction, fit, load_model
     from nrfitcli.catalog.load import load_catalog
     from nrfitcli.catalog.table import Catalog
+    from nrfitcli.errors import FitError, InputError, NrfitError, NrfitWarning
 
 __all__ = [
     "Catalog",
@@ -34,6 +34,7 @@ __all__ = [
 
 # Imported on first use, so that a prediction does not wait for scipy and pandas.
 _HOMES = {
+    **dict.fromkeys(("FitError", "InputError", "NrfitError", "NrfitWarning"), "errors"),
     "Catalog": "catalog.table",
     "Model": "api",
     "Prediction": "api",

@@ -29,6 +29,9 @@ from nrfitcli.physics.runs import Measurements, Runs
 
 N_WORST = 5
 
+_LARGEST = 1e100
+"""The squares of larger values may overflow."""
+
 
 @dataclass(frozen=True, eq=False)
 class Score:
@@ -151,8 +154,10 @@ def compare(
 def _score(
     model: Fit, quantity: Quantity, measured: Measurements, values: Array, seen: Overlap
 ) -> Score:
-    for name in measured.ids[~np.isfinite(values)][:1]:
-        raise FitError(f"{model.name} gives no finite {quantity.label} for run {name}.")
+    for name in measured.ids[~(abs(values) < _LARGEST)][:1]:
+        raise FitError(
+            f"{model.name} gives no usable {quantity.label} for run {name}: it overflows."
+        )
     k = len(model.fits[quantity.name].calibrated_names)
     # Weights apply to a quantity as the hierarchy scales it.
     y, fitted = (quantity.fitted_from(v, measured.binaries) for v in (measured.values, values))

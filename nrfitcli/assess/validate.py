@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,11 +13,12 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from nrfitcli._cores import available_cores
+from nrfitcli._signals import cleaning_up
 from nrfitcli._types import Array, Mask, Progress, no_progress
 from nrfitcli.assess.folds import Fold
 from nrfitcli.assess.twins import Indices
 from nrfitcli.catalog.overlap import overlap
-from nrfitcli.errors import LOGGER, NrfitError, NrfitWarning, notice, warn
+from nrfitcli.errors import LOGGER, FitError, NrfitError, NrfitWarning, notice, warn
 from nrfitcli.fitting.statistics import median_and_p95, rms
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.uib2016 import published_part
@@ -137,9 +139,10 @@ def validate(
         notice(f"--jobs is {jobs}, but this process was given {cores} of the machine's cores.")
     attempts: list[Attempt] = []
     progress("Fitting", 0, len(work))
-    for attempt in Parallel(min(jobs, cores, len(work)), return_as="generator")(work):
-        attempts.append(attempt)
-        progress("Fitting", len(attempts), len(work))
+    with _workers(min(jobs, cores, len(work))) as parallel:
+        for attempt in parallel(work):
+            attempts.append(attempt)
+            progress("Fitting", len(attempts), len(work))
     fitted = {attempt.quantity.name for attempt in attempts if not attempt.error}
     if not fitted and (error := attempts[0].error):
         raise type(error)(f"Without {folds[0].label}, the runs cannot be fitted. {error}")
@@ -158,6 +161,18 @@ def warn_of_seen_runs(start: Fit, model: Fit) -> None:
                 "of these runs, and every fold keeps its first steps. So those runs are not "
                 "wholly held out, and the errors may look too small."
             )
+
+
+@contextmanager
+def _workers(count: int) -> Iterator[Parallel]:
+    """Yield a pool whose processes end with this one, and whose loss is a `FitError`."""
+    try:
+        with cleaning_up() if count > 1 else nullcontext():
+            yield Parallel(count, return_as="generator")
+    except BrokenExecutor:
+        raise FitError(
+            "A worker process was killed, perhaps for lack of memory. Try fewer --jobs."
+        ) from None
 
 
 def _attempt(start: Fit, fold: Fold) -> Attempt:

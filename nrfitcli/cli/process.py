@@ -1,4 +1,4 @@
-"""Behaving as a process in a batch job: signals, standard streams, messages, exit statuses."""
+"""Behaving as a process in a batch job: standard streams, messages, exit statuses."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import gc
 import io
 import logging
 import os
+import re
 import signal
 import sys
 import warnings
@@ -16,22 +17,23 @@ from typing import TextIO
 from click.exceptions import Exit
 
 from nrfitcli._cores import use_one_blas_thread
+from nrfitcli._signals import INTERRUPTED, take_endings
 from nrfitcli._text import printable
 from nrfitcli.errors import LOGGER, InputError, NrfitError, NrfitWarning
 
-# How a scheduler or a lost terminal ends a job. Not every platform has all of them.
-_ENDINGS = ("SIGTERM", "SIGHUP", "SIGXCPU", "SIGUSR1", "SIGUSR2")
+# Short of memory, the loader, a thread's start and C extensions fail in words of their own.
+_NO_MEMORY = re.compile(
+    "failed to map segment|cannot map zero-fill|cannot allocate|bad_alloc|start new thread"
+    "|launch worker thread|without (setting an )?exception",
+    re.IGNORECASE,
+)
 
 
 @contextmanager
 def own_process() -> Iterator[None]:
     """Make the settings that only the owner of a process may make."""
     use_one_blas_thread()
-    for name in _ENDINGS:
-        number = getattr(signal, name, None)
-        if number is not None and signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores one
-            # Unwinding removes the draft of any output file.
-            signal.signal(number, lambda caught, _: sys.exit(128 + caught))
+    take_endings()
     # A closed stream is None. Writing to its stand-in fails, as it would on the real one.
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
@@ -56,7 +58,7 @@ def exit_statuses() -> Iterator[None]:
         say(f"Error: {error}")
         raise Exit(2 if isinstance(error, InputError) else 1) from None
     except KeyboardInterrupt:
-        say("Interrupted.")
+        say(INTERRUPTED)
         raise Exit(128 + signal.SIGINT) from None
     except BrokenPipeError:
         abandon(sys.stdout)
@@ -66,6 +68,20 @@ def exit_statuses() -> Iterator[None]:
         say(f"Error: Cannot {what}: {error.strerror or error}.")
         abandon(sys.stdout)
         raise Exit(2) from None
+    except Exception as error:
+        if not _is_lack_of_memory(error):
+            raise
+        say("Error: Out of memory. Give the job more, or raise the limit of 'ulimit -v'.")
+        raise Exit(1) from None
+
+
+def _is_lack_of_memory(error: BaseException | None) -> bool:
+    while error is not None:
+        native = isinstance(error, ImportError | RuntimeError | SystemError)
+        if isinstance(error, MemoryError) or (native and _NO_MEMORY.search(str(error))):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def say(message: str) -> None:

@@ -13,7 +13,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import BinaryIO
 
-from nrfitcli.errors import InputError
+from nrfitcli._signals import cleaning_up
+from nrfitcli.errors import FitError, InputError
 from nrfitcli.files.cells import escape_label
 
 STANDARD_STREAM = "-"
@@ -45,14 +46,18 @@ def open_output(target: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 def write_text(target: str | os.PathLike[str], text: str) -> None:
-    """Write `text` to `target` atomically, as UTF-8."""
+    """Write `text` to `target` atomically, as UTF-8. A file name's stray bytes are spelled out."""
     with open_output(target) as stream:
-        stream.write(text.encode())
+        stream.write(text.encode(errors="backslashreplace"))
 
 
 def write_json(target: str, document: object) -> None:
     """Write `document` to `target` atomically, as strict JSON."""
-    write_text(target, json.dumps(document, indent=2, allow_nan=False) + "\n")
+    try:
+        text = json.dumps(document, indent=2, allow_nan=False)
+    except ValueError:
+        raise FitError("The result is not finite, so JSON cannot hold it.") from None
+    write_text(target, text + "\n")
 
 
 def require_writable(target: str) -> None:
@@ -88,17 +93,18 @@ def _standard_output() -> AbstractContextManager[BinaryIO]:
 def _replacing(path: str) -> Iterator[BinaryIO]:
     # The random name keeps two jobs that write the same file out of each other's way.
     draft = os.path.join(os.path.dirname(path), f".nrfit-{os.urandom(8).hex()}.part")
-    try:
-        with open(draft, "xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        with suppress(FileNotFoundError):
-            os.chmod(draft, stat.S_IMODE(os.stat(path).st_mode))
-        os.replace(draft, path)
-    finally:
-        with suppress(FileNotFoundError):
-            os.unlink(draft)
+    with cleaning_up():
+        try:
+            with open(draft, "xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            with suppress(FileNotFoundError):
+                os.chmod(draft, stat.S_IMODE(os.stat(path).st_mode))
+            os.replace(draft, path)
+        finally:
+            with suppress(FileNotFoundError):
+                os.unlink(draft)
 
 
 def rows_csv(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:

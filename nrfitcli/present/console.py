@@ -18,7 +18,7 @@ from rich.text import Text
 from nrfitcli._text import printable
 from nrfitcli._types import Progress, no_progress
 from nrfitcli.errors import LOGGER
-from nrfitcli.files.output import STANDARD_STREAM, open_output
+from nrfitcli.files.output import STANDARD_STREAM, write_text
 from nrfitcli.present.wording import SYNTHETIC_BANNER, WIDTH
 
 
@@ -52,8 +52,7 @@ def show(
         stream.write(text)
         stream.flush()
     else:
-        with open_output(output) as file:
-            file.write(text.encode())
+        write_text(output, text)
 
 
 def heading(text: str) -> Text:
@@ -101,6 +100,7 @@ def progress_bar() -> Iterator[Progress]:
     )
     console = Console(stderr=True)
     with ProgressBar(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        console.show_cursor()  # a signal may end the process before the bar can restore it
         task = bar.add_task("", total=None)
         yield lambda label, done, total: bar.update(
             task, description=label, completed=done, total=total

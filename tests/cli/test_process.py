@@ -76,3 +76,77 @@ def test_an_input_is_never_replaced(nrfit, arguments):
     Path("runs.csv").write_text("precious")
     assert "would replace runs.csv" in nrfit(*arguments.split(), status=2).stderr
     assert Path("runs.csv").read_text() == "precious"
+
+
+def main_with(prelude, *arguments, folder):
+    """Run the command line in a process that first runs `prelude`."""
+    script = f"import os, signal, sys\n{prelude}\nfrom nrfitcli.__main__ import main\nmain()"
+    command = [sys.executable, "-c", script, *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=100)
+
+
+def on_import(module, action):
+    return (
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "signal.signal(signal.SIGTERM, signal.SIG_DFL)\n"
+        f"def hook(event, args):\n if event == 'import' and args[0] == {module!r}: {action}\n"
+        "sys.addaudithook(hook)"
+    )
+
+
+@pytest.mark.parametrize("module", ["logging", "click", "numpy"])
+def test_ctrl_c_at_start_up_is_one_word(tmp_path, module):
+    done = main_with(on_import(module, "signal.raise_signal(2)"), "fit", folder=tmp_path)
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+
+
+def test_sigterm_ends_a_job_that_spins_in_native_code(tmp_path):
+    spin = "os.system(f'(sleep 0.2; kill {os.getpid()}) &'); sum(range(10**15))"
+    done = main_with(on_import("scipy", spin), "fit", folder=tmp_path)
+    assert done.returncode == -signal.SIGTERM
+
+
+@pytest.mark.parametrize("module", ["numpy", "scipy"])
+def test_lack_of_memory_is_one_sentence(tmp_path, module):
+    size = "int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()"
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({size} + 2**20,) * 2)"
+    done = main_with(on_import(module, limit), "fit", folder=tmp_path)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "memory" in done.stderr
+
+
+def test_a_killed_worker_is_one_sentence(tmp_path):
+    prelude = (
+        "from nrfitcli.assess import validate\n"
+        "validate.available_cores = lambda: 2\n"
+        "validate._attempt = lambda *_: signal.raise_signal(signal.SIGKILL)"
+    )
+    done = main_with(prelude, "validate", "--jobs=2", folder=tmp_path)
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert "Error: A worker process was killed" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "evaluate --q 2 --chi1 0 --chi2 0 --format csv --model",
+        "compare -c paper-bam --format csv --model uib2016 --model",
+        "export --to c",
+        "check",
+    ],
+)
+def test_a_model_file_whose_name_is_not_utf8(nrfit, command):
+    name = os.fsdecode(b"caf\xe9.json")
+    nrfit("export", "uib2016", "--to", "json", "-o", name)
+    nrfit(*command.split(), name, "-o", "out")
+    assert "caf" in Path("out").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("form", ["table", "json", "csv"])
+def test_a_model_that_overflows_is_a_clear_error(nrfit, form):
+    document = json.loads(nrfit("export", "uib2016", "--to", "json").stdout)
+    del document["checksum"]
+    document["quantities"]["final_spin"]["steps"]["3d"]["coefficients"]["d10"] = 1e299
+    Path("huge.json").write_text(json.dumps(document))
+    refused = nrfit("compare", "-c", "paper-bam", "--model=huge.json", "--format", form, status=1)
+    assert "huge.json gives no usable final spin" in refused.stderr
