@@ -14,6 +14,7 @@ from nrfitcli.cli.options import (
     FILE,
     column_option,
     format_option,
+    mention_unused_fit,
     model_option,
     output_option,
     quantity_option,
@@ -66,7 +67,7 @@ _binary_options = stack(
 )
 
 _model_options = stack(
-    model_option("model", default=DEFAULT_MODEL, show_default=True),
+    model_option("model", default=DEFAULT_MODEL, show_default=True, callback=mention_unused_fit),
     quantity_option,
     click.option(
         "--interval", type=float, metavar="LEVEL", help="Add the prediction interval, such as 0.9."

@@ -10,14 +10,24 @@ from typing import Any
 
 import click
 
-from nrfitcli.cli.options import FILE, MODEL, Number, format_option, output_option, stack
+from nrfitcli.cli.options import (
+    DEFAULT_FIT,
+    FILE,
+    MODEL,
+    Number,
+    format_option,
+    is_same_file,
+    output_option,
+    stack,
+)
 from nrfitcli.errors import LOGGER, InputError
 from nrfitcli.files.output import STANDARD_STREAM
 from nrfitcli.fitting.ranking import CRITERIA, Rule
 from nrfitcli.physics.binary import SPIN_PARAMETERS
 from nrfitcli.physics.quantity import COMBINATIONS
 
-DEFAULT_FIT = "fit.json"
+_EARLIER_FITS = ("source", "start_from")
+"""The parameters that name a fit to carry on from, which the result may replace."""
 
 fit_argument = click.argument("source", metavar="[FIT]", type=FILE, default=DEFAULT_FIT)
 
@@ -32,6 +42,8 @@ class FitOutput:
     strict: bool
     warnings: Sequence[str]
     """Those that the command has given so far. It grows."""
+    fingerprint: str | None
+    """Of the file at `path` when the command began, if the command reads it too."""
 
 
 def fit_output_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -39,14 +51,18 @@ def fit_output_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(command)
     def with_output(output: str, form: str, quiet: bool, strict: bool, **flags: Any) -> Any:
+        from nrfitcli.model.file.replacing import fingerprint
+
         require_one_use_of_stdout(output, form)
         if quiet:
             LOGGER.setLevel(logging.WARNING)  # until the command ends
         warned = click.get_current_context().obj
-        return command(output=FitOutput(output, form, quiet, strict, warned), **flags)
+        in_place = any(is_same_file(flags.get(name), output) for name in _EARLIER_FITS)
+        before = fingerprint(output) if in_place else None
+        return command(output=FitOutput(output, form, quiet, strict, warned, before), **flags)
 
     return stack(
-        output_option(DEFAULT_FIT, may_replace=("source", "start_from")),
+        output_option(DEFAULT_FIT, may_replace=_EARLIER_FITS),
         format_option("table", "json"),
         click.option("--quiet", is_flag=True, help="Print no tables or notes, only warnings."),
         click.option("--strict", is_flag=True, help="Exit with 1 if the fit is doubtful."),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -19,7 +21,7 @@ from nrfitcli.cli.fit_options import (
     one_d_options,
     three_d_options,
 )
-from nrfitcli.cli.options import quantity_option
+from nrfitcli.cli.options import is_same_file, quantity_option
 from nrfitcli.errors import FitError, notice
 from nrfitcli.files.output import STANDARD_STREAM, write_json
 
@@ -199,13 +201,13 @@ def finish(fit: Fit, shown: Mapping[str, Sequence[str]], output: FitOutput) -> N
     Tables go to standard error if the fit took standard output.
     """
     from nrfitcli.assess.verdict import judge, warn_of_doubts
-    from nrfitcli.model.file.document import write_fit
+    from nrfitcli.model.file.replacing import replace_fit
     from nrfitcli.present.console import show
     from nrfitcli.present.outcome import outcome_json, show_outcome
     from nrfitcli.present.steps import show_steps
 
     fit, piped = replace(fit, name=output.path), output.path == STANDARD_STREAM
-    write_fit(fit, output.path)
+    replace_fit(fit, output.path, output.fingerprint)
     verdicts = judge(fit)
     other_warnings = list(output.warnings)
     warn_of_doubts(fit, verdicts)
@@ -214,9 +216,18 @@ def finish(fit: Fit, shown: Mapping[str, Sequence[str]], output: FitOutput) -> N
     elif not output.quiet:
         show([*show_steps(fit, shown), *show_outcome(fit, verdicts, other_warnings)], stderr=piped)
     if not piped:
-        finished = all(part.complete for part in fit.fits.values())
-        uses = " Any --model takes it, and 'nrfit report' draws it." if finished else ""
-        notice(f"Wrote {output.path}.{uses}")
+        notice(_what_was_written(fit))
     doubtful = [name.replace("_", " ") for name, verdict in verdicts.items() if verdict.doubts]
     if output.strict and doubtful:
         raise FitError(f"The fit of {' and '.join(doubtful)} is doubtful, and --strict is given.")
+
+
+def _what_was_written(fit: Fit) -> str:
+    """Name the new file, any other that the command read and left alone, and what comes next."""
+    source = click.get_current_context().params.get("source")
+    kept = source and os.path.isfile(source) and not is_same_file(source, fit.name)
+    written = f"Wrote {fit.name}" + (f", and left {source} as it was." if kept else ".")
+    if not all(part.complete for part in fit.fits.values()):
+        return f"{written} '{fit.finishing_command}' finishes it."
+    name = shlex.quote(fit.name)
+    return f"{written} Use it with --model {name}, or draw it with 'nrfit report {name}'."

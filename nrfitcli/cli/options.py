@@ -9,13 +9,15 @@ from functools import wraps
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
-from nrfitcli.errors import InputError
+from nrfitcli.errors import InputError, notice
 from nrfitcli.files.output import STANDARD_STREAM, require_writable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 DEFAULT_MODEL = "uib2016"
+DEFAULT_FIT = "fit.json"
 
 FILE = click.Path(allow_dash=True, readable=False)
 """A path that shells complete. The library opens it, and words any error."""
@@ -125,11 +127,18 @@ def _refuse_replacing_input(
         if isinstance(param.type, click.Path) and param.name not in (name, *may_replace):
             given = ctx.params[str(param.name)]
             for path in given if isinstance(given, tuple) else [given]:
-                if path and os.path.isfile(path) and os.path.samefile(path, output):
+                if is_same_file(path, output):
                     raise InputError(
                         f"The result would replace {path}, which is an input. "
                         f"Give {flags[0]} another file."
                     )
+
+
+def is_same_file(path: str | None, other: str) -> bool:
+    """Tell whether two values of flags name one file that exists."""
+    if not path or STANDARD_STREAM in (path, other):
+        return False
+    return os.path.isfile(path) and os.path.isfile(other) and os.path.samefile(path, other)
 
 
 def format_option(*formats: str, otherwise: str | None = None) -> Callable[[F], F]:
@@ -181,7 +190,21 @@ column_option = click.option(
 )
 
 
-model_argument = click.argument("model", metavar="[MODEL]", type=MODEL, default=DEFAULT_MODEL)
+def mention_unused_fit(ctx: click.Context, param: click.Parameter, model: str) -> str:
+    """Say so if the default model is taken although a fit lies in the working folder."""
+    by_default = ctx.get_parameter_source(str(param.name)) is ParameterSource.DEFAULT
+    if by_default and not ctx.resilient_parsing and os.path.isfile(DEFAULT_FIT):
+        words = f"{param.opts[0]} {DEFAULT_FIT}" if isinstance(param, click.Option) else DEFAULT_FIT
+        notice(
+            f"This uses the default model, {model}, and not the {DEFAULT_FIT} in this folder. "
+            f"For that one, add '{words}'."
+        )
+    return model
+
+
+model_argument = click.argument(
+    "model", metavar="[MODEL]", type=MODEL, default=DEFAULT_MODEL, callback=mention_unused_fit
+)
 
 quantity_option = click.option(
     "--quantity",

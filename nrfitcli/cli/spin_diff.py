@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from nrfitcli.cli.fit_options import fit_argument, require_one_use_of_stdout
-from nrfitcli.cli.options import format_option, output_option, quantity_option
+from nrfitcli.cli.options import format_option, is_same_file, output_option, quantity_option
 from nrfitcli.errors import InputError, notice
 from nrfitcli.files.output import STANDARD_STREAM, write_json
 
@@ -29,12 +29,13 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
     """
     from nrfitcli.hierarchy.per_mass_ratio import analyse
     from nrfitcli.model.builtin.registry import load_fit
-    from nrfitcli.model.file.document import write_fit
+    from nrfitcli.model.file.replacing import fingerprint, replace_fit
     from nrfitcli.pipeline import advance
     from nrfitcli.present.console import progress_bar, show
     from nrfitcli.present.spin_diff import analyses_json, scope, show_analyses
 
     require_one_use_of_stdout(output, form)
+    before = fingerprint(source) if is_same_file(output, source) else None
     fit = load_fit(source).require_hierarchy()
     wanted = fit.narrowed(quantities).fits
     if behind := [name for name, part in wanted.items() if "2d" not in part.steps]:
@@ -48,7 +49,7 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
         )
 
     if output is not None:
-        write_fit(fit, output)
+        replace_fit(fit, output, before)
     if form == "json":
         write_json(STANDARD_STREAM, analyses_json(fit, analyses))
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -54,6 +55,12 @@ class Fit:
         """The range of the calibration runs."""
         return Coverage.common(fit.coverage for fit in self.fits.values())
 
+    @property
+    def finishing_command(self) -> str:
+        """The command that completes this fit in its own file, or in its pipe."""
+        name = shlex.quote(self.name) if os.path.isfile(self.name) else "-"
+        return f"nrfit fit-3d {name} -o {name}"
+
     def narrowed(self, names: Sequence[str]) -> Fit:
         """Return the fit of only the quantities `names`; all, if there are none."""
         chosen = select_quantities(self.name, self.quantities, names)
@@ -74,7 +81,7 @@ class Fit:
             if not fit.complete:
                 raise InputError(
                     f"{self.name} holds only the first steps for {fit.quantity.label} "
-                    f"({', '.join(fit.steps)}). Finish it with 'nrfit fit-3d'."
+                    f"({', '.join(fit.steps)}). Finish it with '{self.finishing_command}'."
                 )
         return self
 

@@ -1,10 +1,12 @@
 """How every fitting command reports: the closing screen, --quiet, --strict and JSON."""
 
 import json
+import shlex
 from pathlib import Path
 
 import pytest
 
+from nrfitcli import pipeline
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.cli.fitting import commands
 from nrfitcli.model.file.document import read_fit, write_fit
@@ -75,3 +77,61 @@ def test_strict_exits_1_on_doubt_and_still_writes_the_fit(nrfit, thin):
 def test_the_fit_and_the_json_cannot_share_standard_output(nrfit):
     assert "both need" in nrfit("fit", "-o", "-", "--format", "json", status=2).stderr
     assert not list(Path().iterdir())
+
+
+BINARY = ("--q=4", "--chi1=0.5", "--chi2=-0.3")
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        (("evaluate", *BINARY), "--model=uib2016"),
+        (("check",), "uib2016"),
+        (("export", "--to=c"), "uib2016"),
+    ],
+)
+def test_the_default_model_mentions_a_fit_beside_it(nrfit, command, named):
+    alone = nrfit(*command)
+    Path("fit.json").write_text("not even read")
+    beside = nrfit(*command)
+    assert ("fit.json" in alone.stderr, "not the fit.json" in beside.stderr) == (False, True)
+    assert beside.stdout == alone.stdout
+    assert "fit.json" not in nrfit(*command, named).stderr
+
+
+def test_the_advice_on_an_unfinished_file_finishes_that_file(nrfit):
+    nrfit("rank-1d", *QUICK, "-o", "job 1.json")
+    assert "Wrote fit.json, and left job 1.json as it was" in nrfit("fit-2d", "job 1.json").stderr
+    evaluate = ("evaluate", "--model", "job 1.json", *BINARY)
+    advice = nrfit(*evaluate, status=2).stderr.partition("with 'nrfit ")[2].removesuffix("'.\n")
+    assert "as it was" not in nrfit(*shlex.split(advice)).stderr
+    nrfit(*evaluate)
+
+
+def test_a_fit_of_other_runs_is_kept_as_one_backup(nrfit):
+    nrfit("rank-1d", "-c", "paper-bam", "--start-from", "uib2016")
+    real = Path("fit.json").read_bytes()
+    said = nrfit("rank-1d", *QUICK, "--quiet").stderr
+    assert "other runs (paper-bam). That one is now fit.json.bak" in said
+    for same_runs in (("rank-1d", *QUICK), ("fit-limit",)):
+        assert ".bak" not in nrfit(*same_runs).stderr
+    assert Path("fit.json.bak").read_bytes() == real
+    Path("fit.json").write_text('{"format": "nrfit", "version": 99}')
+    assert "cannot read" in nrfit("rank-1d", *QUICK).stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["fit.json", "fit.json.bak"]
+
+
+def test_of_two_jobs_on_one_file_the_later_write_is_refused(nrfit, monkeypatch):
+    nrfit("rank-1d", "--ansatz", "paper")
+    advance = pipeline.advance
+
+    def overtaken(fit, *args, **options):
+        write_fit(advance(fit, "limit", only=["radiated_energy"]), "fit.json")
+        return advance(fit, *args, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pipeline, "advance", overtaken)
+        refused = nrfit("fit-limit", "--quantity", "final-spin", "-o", "./fit.json", status=2)
+    assert "changed while this command ran" in refused.stderr
+    nrfit("fit-limit", "--quantity", "final-spin")
+    assert all("limit" in part.steps for part in read_fit("fit.json").fits.values())

@@ -57,7 +57,8 @@ def _cautions(fit: Fit, findings: Sequence[Finding]) -> Iterator[Caution]:
     for part in fit.fits.values():
         if not part.complete:
             yield Caution(
-                f"The fit of {part.quantity.label} is unfinished: 'nrfit fit-3d' completes it."
+                f"The fit of {part.quantity.label} is unfinished: "
+                f"'{fit.finishing_command}' completes it."
             )
     if failed := failed_conditions(findings):
         yield Caution(f"The fit is unphysical ({', '.join(failed)}): see the physical checks.")

@@ -1,0 +1,82 @@
+"""Writing a fit where another may be, without losing that one."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+import numpy as np
+
+from nrfitcli.errors import InputError, warn
+from nrfitcli.files.input import read_bytes
+from nrfitcli.files.output import STANDARD_STREAM, open_output
+from nrfitcli.model.file.document import read_fit, write_fit
+from nrfitcli.model.fit import Fit
+from nrfitcli.physics.runs import Runs
+
+BACKUP_SUFFIX = ".bak"
+
+
+def fingerprint(path: str) -> str | None:
+    """Return what tells whether a file has changed, or None if there is no such file."""
+    return hashlib.sha256(read_bytes(path)).hexdigest() if os.path.isfile(path) else None
+
+
+def replace_fit(fit: Fit, path: str, expected: str | None = None) -> None:
+    """Write `fit` to `path`, and keep one backup of any fit of other runs that is there.
+
+    If `fit` carries on from that file, `expected` is its `fingerprint` from before it was read.
+    The write is then refused if another job has changed the file since.
+    """
+    if path == STANDARD_STREAM or not os.path.isfile(path):
+        write_fit(fit, path)
+        return
+    with _locked(path):
+        if expected is not None and fingerprint(path) != expected:
+            raise InputError(
+                f"{path} changed while this command ran, so it is not replaced. Run the command "
+                "again, or give each job a file of its own with -o."
+            )
+        earlier = _what_would_be_lost(path, fit)
+        if earlier:
+            with open_output(path + BACKUP_SUFFIX) as backup:
+                backup.write(read_bytes(path))
+        write_fit(fit, path)
+    if earlier:
+        warn(f"{path} held {earlier}. That one is now {path}{BACKUP_SUFFIX}.")
+
+
+@contextmanager
+def _locked(path: str) -> Iterator[None]:
+    """Make other jobs wait between their test of the file and their write, where locks work."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                fcntl.flock(stack.enter_context(open(path, "r+b")), fcntl.LOCK_EX)
+        yield
+
+
+def _what_would_be_lost(path: str, new: Fit) -> str | None:
+    """Describe the fit in `path`, unless it is of the same runs as `new` or is no fit at all."""
+    try:
+        old = read_fit(path)
+    except InputError:
+        with suppress(InputError):
+            if b'"nrfit"' in read_bytes(path):
+                return "a fit that this nrfit cannot read"
+        return None
+    if old.runs is not None and new.runs is not None and _same_runs(old.runs, new.runs):
+        return None
+    names = ", ".join(str(source.get("name")) for source in old.provenance["sources"])
+    return "a fit of other runs" + f" ({names})" * bool(names)
+
+
+def _same_runs(a: Runs, b: Runs) -> bool:
+    ours, theirs = ({**runs.binaries.inputs, **runs.values} for runs in (a, b))
+    shared = ours.keys() & theirs.keys()
+    return all(np.array_equal(ours[key], theirs[key], equal_nan=True) for key in shared)
