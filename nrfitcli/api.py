@@ -22,6 +22,7 @@ from nrfitcli.model.prediction import predict
 from nrfitcli.physics.binary import Binaries, InPlaneSpins
 
 if TYPE_CHECKING:
+    import pandas as pd
     from numpy.typing import ArrayLike
 
     from nrfitcli.catalog.table import Catalog
@@ -92,6 +93,37 @@ class Model:
             **{key: v.reshape(shape) if shape else float(v[0]) for key, v in columns.items()}
         )
 
+    def predict_frame(
+        self,
+        frame: pd.DataFrame,
+        *,
+        columns: Mapping[str, str] | None = None,
+        omega_ref: float | None = None,
+        f_ref: float | None = None,
+        interval: float | None = None,
+        confidence: bool = False,
+        blank_invalid: bool = False,
+    ) -> pd.DataFrame:
+        """Predict the remnant of each row, and return the outputs under the same index.
+
+        `frame` may have any columns that ``nrfit evaluate --input`` takes, such as a posterior
+        of bilby's or PESummary's. Each keyword is the flag of that name, and `columns` is
+        ``--column``. Masses and energies are in the units of the frame's masses, if it has any.
+        """
+        import pandas as pd
+
+        from nrfitcli.samples.formats import frame_samples
+        from nrfitcli.samples.request import Request
+        from nrfitcli.samples.single import reference_frequency
+        from nrfitcli.samples.stream import evaluate_samples
+
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"predict_frame takes a DataFrame, not {type(frame).__name__}.")
+        frequency = reference_frequency(omega_ref, f_ref)
+        request = Request(self._fit, interval, confidence, blank_invalid, columns or {}, frequency)
+        (result,) = evaluate_samples(frame_samples(frame), request)
+        return pd.DataFrame(dict(result.outputs), index=frame.index)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a fit file, atomically."""
         from nrfitcli.model.file.document import write_fit
@@ -135,7 +167,7 @@ Source = str | os.PathLike[str]
 
 
 def fit(
-    catalog: Catalog | Source | Sequence[Source] = "demo",
+    catalog: Catalog | pd.DataFrame | Source | Sequence[Source] = "demo",
     *,
     quantities: Source | Sequence[Source] | None = None,
     criterion: str = Rule.criterion,

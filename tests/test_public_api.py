@@ -39,6 +39,7 @@ def test_the_manual_lists_the_attributes_of_each_object():
     [
         nrfitcli.load_model,
         nrfitcli.load_catalog,
+        nrfitcli.Model.predict_frame,
         nrfitcli.fit,
         nrfitcli.Model.predict,
         nrfitcli.Model.save,

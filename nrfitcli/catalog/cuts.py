@@ -121,7 +121,7 @@ def excluded_ids(exclude: str | Iterable[str]) -> frozenset[str]:
 Binary = tuple[float, complex, complex]
 """q, and either χ1 and χ2 or `Simulation.spins`."""
 
-_SAME_BINARY = 0.02
+SAME_BINARY = 0.02
 """Published tables round spins to two decimals, or give the nominal ones."""
 
 
@@ -175,9 +175,9 @@ def same_binary(one: Binary, other: Binary) -> bool:
     """Tell whether two runs of one id, each with its heavier body first, can be the same run."""
     (q, *spins), (other_q, *other_spins) = one, other
     # Near equal masses, either body may be the one that comes out heavier.
-    orders = [spins, spins[::-1]] if q - 1 < _SAME_BINARY else [spins]
+    orders = [spins, spins[::-1]] if q - 1 < SAME_BINARY else [spins]
     distance = min(math.hypot(*abs(np.subtract(order, other_spins))) for order in orders)
-    return distance < _SAME_BINARY and math.isclose(q, other_q, rel_tol=_SAME_BINARY)
+    return distance < SAME_BINARY and math.isclose(q, other_q, rel_tol=SAME_BINARY)
 
 
 def _content(run: Simulation) -> tuple[object, ...]:

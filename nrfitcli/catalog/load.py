@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -26,12 +26,16 @@ from nrfitcli.catalog.sources import DEFAULT_SOURCE, Opened, open_source
 from nrfitcli.catalog.table import Catalog
 from nrfitcli.catalog.weights import SCHEMES, Weighting
 from nrfitcli.errors import InputError, warn
+from nrfitcli.files.input import is_frame
 from nrfitcli.physics.binary import LIGHT_KM_PER_S, Binaries
 from nrfitcli.physics.definition import QuantityLike, resolve_quantities
 from nrfitcli.physics.runs import Runs
 from nrfitcli.tables.spellings import in_our_names
 
-Location: TypeAlias = str | os.PathLike[str]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Location: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 
 def load_catalog(
@@ -48,8 +52,8 @@ def load_catalog(
     """Return the quasicircular runs of one or more sources.
 
     Args:
-        sources: Catalog names, files, folders of metadata or ``-``; or one list of them.
-            With none, the synthetic ``demo``.
+        sources: Catalog names, files, folders of metadata, ``-`` or data frames; or one list
+            of them. With none, the synthetic ``demo``.
         max_eccentricity: By default 2e-3 for SXS runs, and 2e-2 for others.
         max_in_plane_spin: The spins of the runs that pass are projected on the z axis.
         include_deprecated: Keep the runs that their authors have withdrawn.
@@ -80,7 +84,10 @@ def make_rules(
     if scheme is not None and scheme not in SCHEMES:
         raise InputError(f"weights must be one of {', '.join(SCHEMES)}, not {scheme!r}.")
     wanted, carried = resolve_quantities(quantities), resolve_quantities("peak-luminosity")
-    bounds = {each.column: BOUNDS.get(each.column) or each.bounds for each in wanted}
+    bounds: dict[str, tuple[float, float]] = {}
+    for each in wanted:
+        low, high = bounds.get(each.column) or BOUNDS.get(each.column) or each.bounds
+        bounds[each.column] = max(low, each.bounds[0]), min(high, each.bounds[1])
     powers = {each.column: each.eta_power for each in (*carried, *wanted)}
     usual = (
         f"id, code, q, eta, m1, m2, chi1, chi2, {', '.join(bounds)}, final_mass, weight, "
@@ -139,8 +146,9 @@ def _flattened(sources: Sequence[Location | Sequence[Location]]) -> list[Locatio
     if sources and not flat:
         raise InputError("The list of catalogs is empty. For the synthetic one, name demo.")
     for item in flat:
-        if not isinstance(item, str | os.PathLike):
-            raise InputError(f"A catalog is given by name or path, not as {type(item).__name__}.")
+        if not isinstance(item, str | os.PathLike) and not is_frame(item):
+            kind = type(item).__name__
+            raise InputError(f"A catalog is a name, a path or a DataFrame, not {kind}.")
     return flat
 
 

@@ -9,15 +9,19 @@ import tomllib
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from nrfitcli._types import Progress
 from nrfitcli.catalog.cache import cached_reading
-from nrfitcli.catalog.readers.formats import read_content, read_folder
-from nrfitcli.catalog.readers.sheet import clean_label
+from nrfitcli.catalog.readers.formats import read_content, read_entries, read_folder
+from nrfitcli.catalog.readers.sheet import clean_label, frame_sheet
 from nrfitcli.catalog.reading import ColumnRequest, Reading
 from nrfitcli.errors import InputError, notice
-from nrfitcli.files.input import MEBIBYTE, input_name, read_bytes
+from nrfitcli.files.input import FRAME_NAME, MEBIBYTE, input_name, read_bytes
 from nrfitcli.files.output import STANDARD_STREAM
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -72,9 +76,13 @@ class Opened:
 
 
 def open_source(
-    source: str | os.PathLike[str], wanted: ColumnRequest, progress: Progress
+    source: str | os.PathLike[str] | pd.DataFrame, wanted: ColumnRequest, progress: Progress
 ) -> Opened:
     """Read one source. A string that is a catalog's name means that catalog, never a file."""
+    if not isinstance(source, str | os.PathLike):
+        sha256 = hashlib.sha256(source.to_csv().encode(errors="replace")).hexdigest()
+        reading = read_entries(frame_sheet(source, FRAME_NAME), wanted)
+        return Opened(FRAME_NAME, sha256, None, _citation(reading), reading)
     if isinstance(source, str):
         name, _, version = source.partition(":")
         if source in named_catalogs() or (name in _RELEASED and not os.path.lexists(source)):
@@ -95,10 +103,15 @@ def open_source(
     else:
         progress(f"Reading {name}", 0, None)
         reading, sha256 = _read(read_bytes(path), input_name(path), wanted)
-    known = listed_sources()
-    cited = [known[kind].citation for kind in reading.format.split() if kind in known]
     tagged = _VERSION_IN_NAME.fullmatch(name)
-    return Opened(name, sha256, tagged[1] if tagged else None, "; ".join(cited) or None, reading)
+    return Opened(name, sha256, tagged[1] if tagged else None, _citation(reading), reading)
+
+
+def _citation(reading: Reading) -> str | None:
+    known = listed_sources()
+    return (
+        "; ".join(known[kind].citation for kind in reading.format.split() if kind in known) or None
+    )
 
 
 def _open_named(name: str, version: str, wanted: ColumnRequest, progress: Progress) -> Opened:

@@ -18,12 +18,12 @@ from nrfitcli.cli.options import (
     model_option,
     output_option,
     quantity_option,
+    seed_option,
     stack,
 )
 from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
 
-_OF_ONE_BINARY = ("q", "m1", "m2", "chi1", "chi2")
-_OF_A_FILE = ("label", "columns", "prefix", "blank_invalid", "summary")
+_OF_A_FILE = ("label", "columns", "prefix", "blank_invalid", "summary", "phi12")
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".pq": "parquet"}
 _NOT_WRITTEN = (".h5", ".hdf5", ".hdf", ".xlsx", ".npy", ".npz", ".bz2", ".xz", ".zip")
@@ -76,9 +76,17 @@ _model_options = stack(
 )
 
 _file_options = stack(
-    click.option("--input", type=FILE, metavar="FILE", help="A table, Parquet, HDF5 or -."),
-    click.option("--label", metavar="NAME", help="The analysis to read from a PESummary file."),
+    click.option(
+        "--input", type=FILE, metavar="FILE", help="A table, JSON, Parquet, Feather, HDF5 or -."
+    ),
+    click.option("--label", metavar="NAME", help="The analysis to read from a file of several."),
     column_option,
+    click.option(
+        "--phi12",
+        type=click.Choice(["draw"]),
+        help="Draw the angle between the in-plane spins, if the file lacks it.",
+    ),
+    seed_option,
     click.option("--prefix", default="", help="Start the names of the new columns with this."),
     click.option("--blank-invalid", is_flag=True, help="Write blanks for a bad row, and go on."),
     click.option(
@@ -89,7 +97,21 @@ _file_options = stack(
 )
 
 
-@click.command("evaluate")
+class _EachFlagOnce(click.Command):
+    """A command that refuses a flag given twice, where click would keep only the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for option in given:
+            single = not (option.multiple or getattr(option, "is_flag", False))
+            if single and given.count(option) > 1 and not ctx.resilient_parsing:
+                raise click.UsageError(
+                    f"{option.opts[-1]} is given twice, but takes one value.", ctx
+                )
+        return super().parse_args(ctx, args)
+
+
+@click.command("evaluate", cls=_EachFlagOnce)
 @_binary_options
 @_model_options
 @_file_options
@@ -105,8 +127,8 @@ def command(**flags: Any) -> None:
     """Predict the remnant of one binary, or of a file of them.
 
     Give --q, or --m1 and --m2, and both dimensionless spins. Or give --input, whose columns
-    may be q, chi1 and chi2, or those of bilby or PESummary. The final mass and the radiated
-    energy are in the units of the masses, or else in units of m1 + m2.
+    may be q, chi1 and chi2, or those of a posterior; the flags fill any that it lacks. The final
+    mass and the radiated energy are in the units of the masses, or else in units of m1 + m2.
 
     \b
     Examples:
@@ -118,7 +140,6 @@ def command(**flags: Any) -> None:
         _refuse(_OF_A_FILE, "goes with --input")
         _evaluate_one(flags)
     else:
-        _refuse(_OF_ONE_BINARY, "is for one binary. With --input, it is a column of the file")
         _evaluate_file(flags)
 
 
@@ -148,7 +169,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
 def _evaluate_file(flags: Mapping[str, Any]) -> None:
     from nrfitcli.cli.evaluate_input import Destination, evaluate_file
     from nrfitcli.model.builtin.registry import load_fit
-    from nrfitcli.samples.stream import Request
+    from nrfitcli.samples.request import Request
 
     if flags["input"] == flags["model"] == STANDARD_STREAM:
         raise click.UsageError("Only one of --input and --model can be standard input.")
@@ -164,7 +185,9 @@ def _evaluate_file(flags: Mapping[str, Any]) -> None:
         flags["confidence"],
         flags["blank_invalid"],
         flags["columns"],
-        _frequency(flags),
+        _constants(flags),
+        flags["phi12"] == "draw",
+        flags["seed"],
     )
     destination = Destination(rows, form, summary_form, flags["prefix"])
     evaluate_file(flags["input"], flags["label"], request, destination)
@@ -178,6 +201,14 @@ def _masses(flags: Mapping[str, Any]) -> dict[str, float]:
     if missing := [f"--{name}" for name in ("chi1", "chi2") if flags[name] is None]:
         raise click.UsageError(f"Give {' and '.join(missing)}; 0 is a body without spin.")
     return masses
+
+
+def _constants(flags: Mapping[str, Any]) -> dict[str, float]:
+    """Return what the flags say of every row of a file, by our names of the columns."""
+    constants = {name: flags[name] for name in ("q", "m1", "m2") if flags[name] is not None}
+    for chi in ("chi1", "chi2"):
+        constants |= zip((chi, chi + "y", chi + "x"), reversed(flags[chi] or ()), strict=False)
+    return constants | _frequency(flags)
 
 
 def _frequency(flags: Mapping[str, Any]) -> dict[str, float]:

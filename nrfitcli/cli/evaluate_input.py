@@ -9,13 +9,14 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 from nrfitcli._types import Progress, no_progress
-from nrfitcli.errors import notice
-from nrfitcli.files.output import STANDARD_STREAM, records_csv, write_json, write_text
+from nrfitcli.errors import InputError, notice
+from nrfitcli.files.output import STANDARD_STREAM, is_same_file, records_csv, write_json, write_text
 from nrfitcli.model.fit import about
 from nrfitcli.samples.batches import SampleTable
-from nrfitcli.samples.formats import open_samples
+from nrfitcli.samples.formats import open_samples, survives_rewriting
+from nrfitcli.samples.request import Request
 from nrfitcli.samples.single import Cell
-from nrfitcli.samples.stream import Request, Result, Spread, Summary, evaluate_samples, flat_keys
+from nrfitcli.samples.stream import Result, Spread, Summary, evaluate_samples, flat_keys
 from nrfitcli.samples.writers import write_rows
 
 
@@ -34,6 +35,7 @@ class Destination:
 def evaluate_file(source: str, label: str | None, request: Request, to: Destination) -> None:
     """Evaluate every row of a file or of standard input."""
     model = about(request.predictor)
+    _refuse_lossy_replacement(source, to)
     with open_samples(source, label) as table:
         summary = Summary(table)
         with _progress(to) as progress:
@@ -43,6 +45,16 @@ def evaluate_file(source: str, label: str | None, request: Request, to: Destinat
         if to.rows not in (None, STANDARD_STREAM):
             notice(f"The rows are in {to.rows}.")
         _show_summary(model, summary.spreads, to)
+
+
+def _refuse_lossy_replacement(source: str, to: Destination) -> None:
+    if to.rows is None or not is_same_file(source, to.rows):
+        return
+    if not survives_rewriting(to.rows, to.rows_form, gzipped=to.rows.lower().endswith(".gz")):
+        raise InputError(
+            f"The result would replace {to.rows}, which is the input, and lose its format or its "
+            "comments. Give -o another file."
+        )
 
 
 def _progress(to: Destination) -> AbstractContextManager[Progress]:

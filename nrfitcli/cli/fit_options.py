@@ -16,12 +16,11 @@ from nrfitcli.cli.options import (
     MODEL,
     Number,
     format_option,
-    is_same_file,
     output_option,
     stack,
 )
 from nrfitcli.errors import LOGGER, InputError
-from nrfitcli.files.output import STANDARD_STREAM
+from nrfitcli.files.output import STANDARD_STREAM, is_same_file
 from nrfitcli.fitting.ranking import CRITERIA, Rule
 from nrfitcli.physics.binary import SPIN_PARAMETERS
 from nrfitcli.physics.quantity import COMBINATIONS

@@ -21,9 +21,9 @@ from nrfitcli.cli.fit_options import (
     one_d_options,
     three_d_options,
 )
-from nrfitcli.cli.options import is_same_file, quantity_option
+from nrfitcli.cli.options import quantity_option
 from nrfitcli.errors import FitError, notice
-from nrfitcli.files.output import STANDARD_STREAM, write_json
+from nrfitcli.files.output import STANDARD_STREAM, is_same_file, write_json
 
 if TYPE_CHECKING:
     from nrfitcli.model.fit import Fit

@@ -12,7 +12,7 @@ import click
 from click.core import ParameterSource
 
 from nrfitcli.errors import InputError, notice
-from nrfitcli.files.output import STANDARD_STREAM, require_writable
+from nrfitcli.files.output import STANDARD_STREAM, is_same_file, require_writable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -124,21 +124,25 @@ def _refuse_replacing_input(
     if output in (None, STANDARD_STREAM) or not os.path.isfile(output):
         return
     for param in ctx.command.params:
-        if isinstance(param.type, click.Path) and param.name not in (name, *may_replace):
-            given = ctx.params[str(param.name)]
-            for path in given if isinstance(given, tuple) else [given]:
-                if is_same_file(path, output):
-                    raise InputError(
-                        f"The result would replace {path}, which is an input. "
-                        f"Give {flags[0]} another file."
-                    )
+        given = ctx.params.get(str(param.name))
+        paths = [path for path in (given if isinstance(given, tuple) else [given]) if path]
+        if param.name == "exclude":
+            paths = [item[1:] for item in paths if item.startswith("@")]
+        elif not isinstance(param.type, click.Path) or param.name in (name, *may_replace):
+            continue
+        if any(_is_read_from(path, output) for path in paths):
+            raise InputError(
+                f"The result would replace {output}, which is an input. "
+                f"Give {flags[0]} another file."
+            )
 
 
-def is_same_file(path: str | None, other: str) -> bool:
-    """Tell whether two values of flags name one file that exists."""
-    if not path or STANDARD_STREAM in (path, other):
-        return False
-    return os.path.isfile(path) and os.path.isfile(other) and os.path.samefile(path, other)
+def _is_read_from(path: str, output: str) -> bool:
+    if not os.path.isdir(path):
+        return is_same_file(path, output)
+    from nrfitcli.catalog.readers.formats import is_part_of
+
+    return is_part_of(output, path)
 
 
 def format_option(*formats: str, otherwise: str | None = None) -> Callable[[F], F]:

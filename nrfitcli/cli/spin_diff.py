@@ -5,9 +5,9 @@ from __future__ import annotations
 import click
 
 from nrfitcli.cli.fit_options import fit_argument, require_one_use_of_stdout
-from nrfitcli.cli.options import format_option, is_same_file, output_option, quantity_option
+from nrfitcli.cli.options import format_option, output_option, quantity_option
 from nrfitcli.errors import InputError, notice
-from nrfitcli.files.output import STANDARD_STREAM, write_json
+from nrfitcli.files.output import STANDARD_STREAM, is_same_file, write_json
 
 
 @click.command("spin-diff")
@@ -35,7 +35,7 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
     from nrfitcli.present.spin_diff import analyses_json, scope, show_analyses
 
     require_one_use_of_stdout(output, form)
-    before = fingerprint(source) if is_same_file(output, source) else None
+    before = fingerprint(output) if output and is_same_file(source, output) else None
     fit = load_fit(source).require_hierarchy()
     wanted = fit.narrowed(quantities).fits
     if behind := [name for name, part in wanted.items() if "2d" not in part.steps]:

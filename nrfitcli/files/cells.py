@@ -16,7 +16,7 @@ _FORMULA_STARTS = tuple("=+-@#`'\t\r")
 _GREEK = str.maketrans({"χ": "chi", "η": "eta", "ν": "nu", "σ": "sigma"})
 # Typeset and full-width signs, and the exponent of Fortran. That of Mathematica is *^.
 _NUMERALS = str.maketrans("−–－．d", "---.e")
-_MASS_UNIT = re.compile(r"[(\[](m|msun|msol|m☉|m⊙|modot|1|)[)\]]$")
+_MASS_UNIT = re.compile(r"[(\[](m|msun|msol|m☉|m⊙|modot|1|)[)\]]$|/m$")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import csv
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 from nrfitcli._text import counted
-from nrfitcli.errors import InputError
+from nrfitcli.errors import InputError, notice
 from nrfitcli.files.cells import is_number, quoted
 from nrfitcli.files.input import HEAD_BYTES, MAX_COLUMNS, MAX_HEADER_LINE
 
@@ -19,6 +20,13 @@ SPACES = " "
 DELIMITERS = ("\t", ";", "|", ",", SPACES)
 """In order of preference: a comma may be a decimal mark, and a space may be padding."""
 
+_OTHER_FORMATS = (
+    (r"\n\|(?:[ -]*(?:char|double|float|real|int|long|date)[ -]*\|)+ *\n", "an IPAC table", "ipac"),
+    (r"Byte-by-byte Description", "a machine-readable table (MRT)", "mrt"),
+    (r"<VOTABLE", "a VOTable", "votable"),
+    (r"<table[ >]", "an HTML table", "html"),
+)
+_MARKED_WITHIN = 1 << 16
 _SAMPLE_ROWS = 100
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 # A spreadsheet's error value, such as #DIV/0!, starts a row and not a comment.
@@ -51,6 +59,7 @@ def sniff(head: str, name: str, is_column: Callable[[str], bool]) -> Dialect:
     `is_column` recognises the names that the caller looks for. They tell the header,
     which may stand behind ``#``, from the titles and comments around it.
     """
+    _refuse_other_formats(head[:_MARKED_WITHIN], name)
     lines = head[:HEAD_BYTES].split("\n")
     if len(head) >= HEAD_BYTES and len(lines) > 1:
         lines.pop()  # it may be cut short
@@ -98,6 +107,15 @@ def header_cells(line: str, delimiter: str) -> tuple[str, ...]:
     return tuple(split_line(bare, delimiter))
 
 
+def _refuse_other_formats(head: str, name: str) -> None:
+    for mark, kind, astropy_name in _OTHER_FORMATS:
+        if re.search(mark, head):
+            raise InputError(
+                f"{name} is {kind}, which nrfit does not read. Save it as CSV, as with astropy's "
+                f"Table.read(FILE, format={astropy_name!r}).write('table.csv')."
+            )
+
+
 def _headers_above_data(
     lines: Sequence[str], is_column: Callable[[str], bool], least_known: int
 ) -> tuple[list[_Header], int]:
@@ -141,18 +159,24 @@ def _no_header(lines: Sequence[str], name: str) -> InputError:
     )
 
 
-def read_rows(lines: Iterable[str], dialect: Dialect, name: str) -> Iterator[tuple[int, list[str]]]:
+def read_rows(
+    lines: Iterable[str], dialect: Dialect, name: str, say: Callable[[str], None] = notice
+) -> Iterator[tuple[int, list[str]]]:
     """Yield the line number and stripped cells of each row, given all the lines of a table.
 
     Comments, ruled lines, blank rows and repeats of the header are skipped. A row with too
     few or too many cells is an error, since its values may be in the wrong columns.
+    `say` is told at the end of any skipped lines that may have been meant as rows.
     """
     numbered = enumerate(lines, start=1)
     width = len(dialect.columns)
     named = max(index for index, column in enumerate(dialect.columns, start=1) if column)
     last_name = dialect.columns[named - 1]
+    lost: dict[str, list[int]] = defaultdict(list)
     for number, line in islice(numbered, dialect.header_line, None):
         if is_filler(line):
+            if kind := _kind_of_lost_row(line, dialect):
+                lost[kind].append(number)
             continue
         if '"' in line and dialect.delimiter != SPACES:
             cells = _quoted_row(line, numbered, dialect.delimiter, f"{name}, line {number}")
@@ -166,6 +190,19 @@ def read_rows(lines: Iterable[str], dialect: Dialect, name: str) -> Iterator[tup
                 raise _ragged(f"{name}, line {number}", len(cells), dialect)
             cells = (cells + [""] * width)[:width]
         yield number, cells
+    for kind, numbers in lost.items():
+        say(f"{name}: left out {counted(len(numbers), 'line')}, from line {numbers[0]}: {kind}.")
+
+
+def _kind_of_lost_row(line: str, dialect: Dialect) -> str:
+    if line.lstrip(' "').startswith("#"):
+        cells = split_line(line, dialect.delimiter)
+        width = len(dialect.columns)
+        if len(cells) in (width, width + (cells[0] == "#")) and sum(map(is_number, cells)) > 1:
+            return "rows that start with # are comments. If # starts a name, write '#"
+    elif line.startswith((",", ";")) and not line.strip(",; \n"):
+        return "rows without any value"
+    return ""
 
 
 def _quoted_row(

@@ -43,6 +43,15 @@ MAX_RUNS = 1_000_000
 """In one catalog file. The largest public catalog has about 4,000."""
 
 
+FRAME_NAME = "DataFrame"
+"""What messages call a table that was passed from Python."""
+
+
+def is_frame(value: object) -> bool:
+    """Tell whether a value is a data frame, without the wait for pandas if it cannot be."""
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
+
+
 def input_name(source: str | os.PathLike[str]) -> str:
     """Return what messages call a path or ``-``."""
     name = os.fspath(source)
@@ -139,6 +148,11 @@ _MARKS = (  # UTF-32 comes first, since its mark starts with that of UTF-16
 _NOT_TEXT = (
     (0, b"\x89HDF", "an HDF5 file"),
     (0, b"PAR1\x15", "a Parquet file"),
+    (0, b"ARROW1\0", "a Feather file"),
+    (0, b"SIMPLE  =", "a FITS file"),
+    (0, b"SQLite format", "an SQLite database"),
+    (0, b"\x80\x04\x95", "a Python pickle"),
+    (0, b"\x80\x05\x95", "a Python pickle"),
     (0, b"%PDF-", "a PDF file"),
     (0, b"\x93NUMPY", "a NumPy array"),
     (0, b"\xd0\xcf\x11\xe0", "an Excel workbook"),

@@ -73,6 +73,17 @@ def require_writable(target: str) -> None:
         raise InputError(f"Cannot write {target}: permission denied.")
 
 
+def is_same_file(source: str | None, target: str) -> bool:
+    """Tell whether writing `target` would replace `source`, which may be standard input."""
+    if not source or target == STANDARD_STREAM or not os.path.isfile(target):
+        return False
+    try:
+        status = os.fstat(sys.stdin.fileno()) if source == STANDARD_STREAM else os.stat(source)
+    except (OSError, ValueError, AttributeError):
+        return False
+    return os.path.samestat(status, os.stat(target))
+
+
 def _open_path(name: str) -> AbstractContextManager[BinaryIO]:
     if match := _DESCRIPTOR.fullmatch(name):
         # It may lead to a job's log, which must be added to and not replaced.

@@ -8,16 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import accumulate
+from types import NoneType
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import parse_number
+
+_DAMAGE = pa.ArrowException, OSError, ValueError, TypeError, KeyError, RuntimeError, OverflowError
 
 BATCH_CELLS = 1 << 17
 """About how many cells a reader hands over at once. This is what bounds the memory."""
@@ -52,15 +57,21 @@ class SampleTable:
     """False if the file is text, so that its numbers are text too."""
     f_ref: float | None = None
     """The frequency in Hz at which the spins are given, if the file's metadata say."""
+    label: str = ""
+    """The analysis, if the file is of a kind that can hold several."""
+    inverse_q: bool = False
+    """Whether the file is of a kind whose ``q`` is m2/m1."""
+    metadata: Mapping[bytes, bytes] | None = None
+    """That of a Parquet file, such as which of its columns is pandas' index."""
 
 
 def batch_rows(columns: Sequence[str]) -> int:
     """Return how many rows make a batch."""
-    return max(BATCH_CELLS // len(columns), 2048)
+    return max(BATCH_CELLS // max(len(columns), 1), 2048)
 
 
 def typed_table(
-    name: str, columns: Sequence[str], length: int, parts: Iterable[Sequence[pa.Array]]
+    name: str, columns: Sequence[str], length: int | None, parts: Iterable[Sequence[pa.Array]]
 ) -> SampleTable:
     """Return the table of a binary file, given its columns in consecutive `parts`."""
 
@@ -76,7 +87,7 @@ def damage_named(name: str, kind: str) -> Iterator[None]:
     """Turn the many ways in which a library refuses a binary file into one error."""
     try:
         yield
-    except (pa.ArrowException, OSError, ValueError, KeyError, RuntimeError, OverflowError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"Cannot read {name} as {kind}: it is damaged or cut short ({str(error).strip()})."
         ) from error
@@ -88,6 +99,32 @@ def from_strings(cells: Sequence[str]) -> pa.Array:
     offsets = np.fromiter(accumulate(map(len, encoded), initial=0), np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(cells), buffers)
+
+
+def from_values(values: Any) -> pa.Array:
+    """Return real numbers as they are, and the rest, such as a complex SNR, as text."""
+    if isinstance(values, np.ndarray):
+        if values.ndim == 1 and values.dtype.kind in "iuf" and values.dtype.itemsize <= 8:
+            native = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+            kind = pa.from_numpy_dtype(native.dtype)
+            return pa.Array.from_buffers(kind, len(native), [None, pa.py_buffer(native)])
+        return from_strings(list(map(_spelled, values.tolist())))
+    kinds = set(map(type, values))
+    if kinds == {bool} or (NoneType in kinds and kinds - {NoneType} <= {int, float}):
+        with suppress(OverflowError, pa.ArrowException):
+            return pa.array(values)
+    if kinds <= {int, float} or all(issubclass(kind, float | np.floating) for kind in kinds):
+        with suppress(OverflowError):
+            return from_values(np.array(values, np.int64 if kinds == {int} else float))
+    return from_strings(list(map(_spelled, values)))
+
+
+def _spelled(cell: object) -> str:
+    if isinstance(cell, dict) and "__complex__" in cell:  # as bilby writes it
+        return f"({cell.get('real')}+{cell.get('imag')}j)".replace("+-", "-")
+    return (
+        cell.decode(errors="replace") if type(cell) is bytes else "" if cell is None else str(cell)
+    )
 
 
 def text_scalar(text: str) -> pa.Scalar:
@@ -140,3 +177,8 @@ def _lenient(cell: object, decimal_comma: bool) -> float:
         return parse_number(str(cell), decimal_comma)
     except ValueError:
         return math.nan
+
+
+def any_match(text: pa.Array, pattern: str) -> bool:
+    """Tell whether a regular expression is found in any cell."""
+    return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())

@@ -1,25 +1,50 @@
-"""Opening a file of samples. Its content decides the format, never its suffix."""
+"""Opening a table of samples. A file's content decides its format, never its suffix."""
 
 from __future__ import annotations
 
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import BinaryIO
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import pyarrow as pa
 
 from nrfitcli._cores import available_cores
 from nrfitcli.errors import InputError
 from nrfitcli.files.containers import unpack
-from nrfitcli.files.input import MEBIBYTE, input_name, open_input, peek, text_stream
-from nrfitcli.samples.batches import SampleTable, batch_rows, damage_named, typed_table
-from nrfitcli.samples.hdf5 import open_hdf5
-from nrfitcli.samples.text_blocks import read_text
+from nrfitcli.files.input import (
+    FRAME_NAME,
+    MAX_UNPACKED_BYTES,
+    MEBIBYTE,
+    decode,
+    input_name,
+    open_input,
+    peek,
+    read_all,
+    text_stream,
+)
+from nrfitcli.files.json_rows import is_json, json_rows, parse_table
+from nrfitcli.samples.batches import (
+    Batch,
+    SampleTable,
+    batch_rows,
+    damage_named,
+    from_values,
+    to_floats,
+    typed_table,
+)
+from nrfitcli.samples.posteriors import find_samples, open_hdf5
+from nrfitcli.samples.text_blocks import is_plain_csv, read_text
+from nrfitcli.tables.spellings import is_column
 
-_HDF5, _PARQUET = b"\x89HDF", b"PAR1"
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HDF5, _PARQUET, _FEATHER, _GZIP = b"\x89HDF", b"PAR1", b"ARROW1\0", b"\x1f\x8b"
+_HEAD_BYTES = 256
 
 
 @contextmanager
@@ -31,20 +56,49 @@ def open_samples(source: str, label: str | None) -> Iterator[SampleTable]:
     with ExitStack() as stack:
         raw = stack.enter_context(open_input(source))
         progress = _position_in(raw)
-        magic, stream = peek(unpack(raw, name), len(_HDF5))
-        if label is not None and magic != _HDF5:
-            raise InputError(f"{name} is not an HDF5 file, so it has no labels. Leave out --label.")
-        if magic in (_HDF5, _PARQUET) and not stream.seekable():
+        head, stream = peek(unpack(raw, name), _HEAD_BYTES)
+        if head.startswith((_HDF5, _PARQUET, _FEATHER)) and not stream.seekable():
             spooled = stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(stream, spooled)
             stream = spooled
-        if magic == _HDF5:
-            yield stack.enter_context(open_hdf5(stream, name, label))
-        elif magic == _PARQUET:
-            yield _read_parquet(stream, name)
+        if head.startswith(_HDF5):
+            table = stack.enter_context(open_hdf5(stream, name, label))
+        elif head.startswith(_PARQUET):
+            table = _read_parquet(stream, name)
+        elif head.startswith(_FEATHER):
+            table = _read_feather(stream, name)
+        elif is_json(head.replace(b"\0", b"").decode("ascii", "ignore")):  # in any encoding
+            table = _read_json(stream, name, label)
         else:
-            text = stack.enter_context(text_stream(stream, name))
-            yield read_text(text, name, progress)
+            table = read_text(stack.enter_context(text_stream(stream, name)), name, progress)
+        if label is not None and not table.label:
+            raise InputError(f"{name} holds one table, so it has no labels. Leave out --label.")
+        yield table
+
+
+def survives_rewriting(path: str, form: str, gzipped: bool) -> bool:
+    """Tell whether a file keeps its format, columns and comments, if written again as `form`."""
+    with open_input(path) as raw:
+        magic, raw = peek(raw, len(_GZIP))
+        if (magic == _GZIP) != gzipped:
+            return False
+        head, stream = peek(unpack(raw, path) if gzipped else raw, len(_PARQUET))
+        if head == _PARQUET:
+            return form == "parquet"
+        return form == "csv" and is_plain_csv(stream, path)
+
+
+def frame_samples(frame: pd.DataFrame) -> SampleTable:
+    """Return a data frame as one batch, in which only the columns that are needed have cells."""
+
+    def batches(used: Collection[int]) -> Iterator[Batch]:
+        cells = [pa.nulls(len(frame))] * frame.shape[1]
+        for position in used:
+            cells[position] = from_values(frame.iloc[:, position].to_numpy())
+        yield Batch(cells, {position: to_floats(cells[position]) for position in used})
+
+    columns = tuple(map(str, frame.columns))
+    return SampleTable(FRAME_NAME, columns, batches, lambda rows: (rows, rows))
 
 
 def _position_in(raw: BinaryIO) -> Callable[[int], tuple[int, int | None]]:
@@ -56,18 +110,50 @@ def _position_in(raw: BinaryIO) -> Callable[[int], tuple[int, int | None]]:
 
 
 def _read_parquet(stream: BinaryIO, name: str) -> SampleTable:
-    """Return the table in a seekable stream."""
     from pyarrow.parquet import ParquetFile
 
     with damage_named(name, "Parquet"):
         # Without a buffer, pyarrow holds a whole row group, which may be the whole file.
         file = ParquetFile(stream, buffer_size=MEBIBYTE // 8, pre_buffer=False)
-        columns = file.schema_arrow.names
+        schema = file.schema_arrow
+    parts = file.iter_batches(batch_rows(schema.names), use_threads=False)
+    table = typed_table(
+        name, schema.names, file.metadata.num_rows, _checked(parts, name, "Parquet")
+    )
+    return replace(table, metadata=schema.metadata)
 
-    def parts() -> Iterator[Sequence[pa.Array]]:
-        with damage_named(name, "Parquet"):
-            for part in file.iter_batches(batch_rows(columns), use_threads=False):
-                part.validate(full=True)
-                yield part.columns
 
-    return typed_table(name, columns, file.metadata.num_rows, parts())
+def _read_feather(stream: BinaryIO, name: str) -> SampleTable:
+    with damage_named(name, "Feather"):
+        file = pa.ipc.open_file(stream)
+        columns = file.schema.names
+    step = batch_rows(columns)
+    whole = map(file.get_batch, range(file.num_record_batches))
+    parts = (part.slice(start, step) for part in whole for start in range(0, len(part), step))
+    return typed_table(name, columns, None, _checked(parts, name, "Feather"))
+
+
+def _checked(parts: Iterator[Any], name: str, kind: str) -> Iterator[Sequence[pa.Array]]:
+    with damage_named(name, kind):
+        for part in parts:
+            part.validate(full=True)
+            yield part.columns
+
+
+def _read_json(stream: BinaryIO, name: str, label: str | None) -> SampleTable:
+    """JSON cannot be streamed, so it is held whole."""
+    document = parse_table(decode(read_all(stream, name, MAX_UNPACKED_BYTES), name), name)
+    if samples := find_samples(document, name, label, "JSON"):
+        return samples
+    rows = json_rows(document, name, is_column)
+    if not rows:
+        raise InputError(f"{name} has no rows.")
+    columns = {key: None for row in rows for key in row.cells}
+    cells = [from_values([row.cells.get(key) for row in rows]) for key in columns]
+    if any(row.label not in ("", str(number)) for number, row in enumerate(rows)):
+        columns, cells = {"": None} | columns, [from_values([row.label for row in rows]), *cells]
+    step = batch_rows(list(columns))
+    parts = (
+        [column[start : start + step] for column in cells] for start in range(0, len(rows), step)
+    )
+    return typed_table(name, list(columns), len(rows), parts)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -14,34 +14,13 @@ from nrfitcli._types import Array, Mask, Progress, no_progress
 from nrfitcli.catalog.cuts import default_max_eccentricity
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import column_key, is_number, quoted
-from nrfitcli.model.fit import Fit
 from nrfitcli.model.prediction import predict
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.samples.batches import Batch, SampleTable
-from nrfitcli.samples.single import FREQUENCIES, in_mass_units, require_frequency
+from nrfitcli.samples.request import Request, choose_columns, describe_columns
+from nrfitcli.samples.single import in_mass_units
 from nrfitcli.tables.conversion import Converted, Converter
-from nrfitcli.tables.layout import Layout, find_layout
-from nrfitcli.tables.spellings import SPELLINGS, Header, in_our_names
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to compute for each row."""
-
-    predictor: Fit
-    interval: float | None = None
-    confidence: bool = False
-    blank_invalid: bool = False
-    """Whether a row that is no possible binary gets blanks, where it would be an error."""
-    renamed: Mapping[str, str] = field(default_factory=dict)
-    """The choices of ``--column``."""
-    constants: Mapping[str, float] = field(default_factory=dict)
-    """What holds for every row, by our name of the column that it stands for."""
-
-    @property
-    def evolves(self) -> bool:
-        """Whether the model depends on the frequency at which the spins are given."""
-        return "omega_ref" in self.predictor.precessing.inputs
+from nrfitcli.tables.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +36,15 @@ def evaluate_samples(
     table: SampleTable, request: Request, progress: Progress = no_progress
 ) -> Iterator[Result]:
     """Yield the results in the order of the rows."""
-    layout, constants = _columns(table, request)
+    layout, fillers = choose_columns(table, request)
     eccentricity = layout.header.each(["eccentricity"])
     converter = Converter(layout)
     rows, blanks, first_fault, most_eccentric = 0, 0, "", 0.0
-    read = {*layout.used.values(), *layout.rivals.values(), *eccentricity.values()}
-    for batch in table.batches(read - constants.keys()):
-        filled = {position: np.full(len(batch), x) for position, x in constants.items()}
+    for batch in table.batches({*layout.read, *eccentricity.values()} - fillers.keys()):
+        filled = {position: filler(len(batch)) for position, filler in fillers.items()}
         converted = converter.convert({**batch.numbers, **filled})
         if not rows:
-            _describe(converter, request)
+            describe_columns(table, converter, request)
         valid = np.ones(len(batch), bool)
         for fault in converted.faults:
             valid &= ~fault.rows
@@ -84,66 +62,11 @@ def evaluate_samples(
     if blanks:
         warn(f"Left {blanks:,} of {rows:,} rows blank. The first is {first_fault}")
     for text, doubt in converter.remarks():
-        (warn if doubt else notice)(text)
+        (warn if doubt else notice)(f"{table.name}: {text}")
     if most_eccentric > default_max_eccentricity(""):
         warn(
             f"The eccentricity in column {layout.header.spelled(eccentricity)} "
             f"reaches {most_eccentric:.3g}, but every orbit is taken as quasicircular."
-        )
-
-
-def _columns(table: SampleTable, request: Request) -> tuple[Layout, dict[int, float]]:
-    """Return the layout, in which each constant is a further column, and those by position."""
-    usual = "q, mass_ratio, eta, m1, m2, chi1, chi1x, a1, tilt1, phi12, omega_ref, and so on"
-    renamed = in_our_names(request.renamed, SPELLINGS, usual)
-    header = Header(table.name, table.columns, renamed)
-    for ours in renamed.keys() - header.named.keys():
-        raise header.lacks(ours)
-    added = {ours: ("--" + ours.replace("_", "-"), x) for ours, x in request.constants.items()}
-    chosen = [name for name in FREQUENCIES if name in added or name in renamed]
-    frequencies = chosen[:1] or FREQUENCIES * request.evolves
-    if request.evolves and not chosen and table.f_ref is not None and not header.each(FREQUENCIES):
-        added["f_ref"] = (
-            "the file's f_ref",
-            require_frequency(f"f_ref of {table.name}", table.f_ref),
-        )
-    columns = (*table.columns, *(name for name, _ in added.values()))
-    header = Header(
-        table.name, columns, renamed | {ours: name for ours, (name, _) in added.items()}
-    )
-    layout = find_layout(header, frequencies)
-    if "f_ref" in layout.frequency and not layout.in_suns:
-        raise InputError(
-            f"{header.spelled(layout.frequency)} is in Hz, so it needs the detector-frame masses "
-            f"in suns, which {table.name} lacks. Add them, or give Mω with --omega-ref."
-        )
-    for ours in renamed.keys() - {"eccentricity", *layout.used.keys() - added.keys()}:
-        raise InputError(
-            f"--column {ours}={renamed[ours]} would have no effect: other columns "
-            "take its place, or one that goes with it is missing."
-        )
-    return layout, {header.named[ours]: x for ours, (_, x) in added.items()}
-
-
-def _describe(converter: Converter, request: Request) -> None:
-    layout, spelled = converter.layout, converter.layout.header.spelled
-    meaning = converter.meaning and f" ({converter.meaning})"
-    when = "" if request.evolves else ". Spins are taken as they are, not evolved"
-    if request.evolves and layout.frequency:
-        when = f", at the frequency of {spelled(layout.frequency)}"
-    notice(
-        f"The mass ratio is from {spelled(layout.ratio)}{meaning}, and the spins from "
-        f"{spelled(*layout.spins, layout.azimuths)}{when}."
-    )
-    for suffix, group in layout.totals.items():
-        keys = f"final_mass{suffix} and radiated_energy{suffix}"
-        notice(f"{keys} are in the units of {spelled(group)}.")
-    for text, doubt in layout.remarks():
-        (warn if doubt else notice)(f"{layout.header.name}: {text}")
-    if layout.aligned and layout.hints:
-        warn(
-            f"The spins are taken as aligned, although there is a column {spelled(layout.hints)}. "
-            "Precession needs the components of both spins, or their magnitudes and angles."
         )
 
 
@@ -172,6 +95,8 @@ def _explain(layout: Layout, batch: Batch, converted: Converted, row: int, befor
     if not fault.column:
         return f"{place}: {fault.describe(row)}."
     position = layout.used[fault.column]
+    if position >= len(batch.cells):
+        raise InputError(f"{layout.header.columns[position]} must be {fault.describe(row)}.")
     place += f", column {layout.header.columns[position]}"
     value = batch.cells[position][row].as_py()
     cell = "" if value is None else str(value)
@@ -182,7 +107,7 @@ def _explain(layout: Layout, batch: Batch, converted: Converted, row: int, befor
     return f"{place}: {quoted(cell)} is not a number." if cell else f"{place}: the cell is empty."
 
 
-_WEIGHTS = ("weight", "weights", "logweight", "logweights")
+_WEIGHTS = ("weight", "weights", "logweight", "logweights", "logwt", "lnweight")
 
 
 class Spread(NamedTuple):

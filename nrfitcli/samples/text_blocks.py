@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -19,9 +19,11 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from nrfitcli.errors import InputError, warn
-from nrfitcli.files.cells import column_key, is_number, quoted
+from nrfitcli.files.cells import is_number, quoted
 from nrfitcli.files.delimited import SPACES, Dialect, is_filler, read_rows, sniff, split_line
 from nrfitcli.files.input import HEAD_BYTES
+from nrfitcli.files.json_rows import is_json
+from nrfitcli.files.tabular import is_latex, latex_as_delimited
 from nrfitcli.samples.batches import (
     Batch,
     SampleTable,
@@ -31,15 +33,14 @@ from nrfitcli.samples.batches import (
     text_bytes,
     to_floats,
 )
-from nrfitcli.tables.spellings import SPELLINGS, header_keys
+from nrfitcli.tables.spellings import is_column
 
 BLOCK = 2 * HEAD_BYTES
 """Characters read at a time, and the limit on the length of a line."""
 
 _SAMPLE_LINES = 1000
-_HEADER_KEYS = header_keys(SPELLINGS) | {"id", "name"}
+_REMARK = re.compile(r'(^|,)[ \t]*"?#|```', re.MULTILINE)
 _PADDING = " \t\v\f\x1c\x1d\x1e\x1f"  # what str.strip removes, within a line of ASCII
-_JSON_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{])')
 
 
 def read_text(
@@ -48,16 +49,26 @@ def read_text(
     """Return the table in a stream of text."""
     blocks = _blocks(text, name)
     head = next(blocks, "")
-    if _JSON_START.match(head):
-        raise InputError(
-            f"{name} is JSON. Save the samples as CSV; for a result of bilby's, with "
-            "bilby.result.read_in_result(FILE).posterior.to_csv('samples.csv', index=False)."
-        )
-    dialect = sniff(head, name, lambda column: column_key(column) in _HEADER_KEYS)
+    if is_latex(head):
+        head = latex_as_delimited(head + next(blocks, ""), name)
+    dialect = sniff(head, name, is_column)
     body = head.split("\n", dialect.header_line)[-1]
     reader = _Reader(name, dialect, _real_columns(dialect, body), chain([body], blocks))
     columns = tuple(dialect.columns[position] for position in reader.kept)
     return SampleTable(name, columns, reader.batches, progress, typed=False)
+
+
+def is_plain_csv(stream: BinaryIO, name: str) -> bool:
+    """Tell whether a file is UTF-8 with commas, and has only a header and its rows."""
+    try:
+        blocks = _blocks(io.TextIOWrapper(stream, "utf-8-sig"), name)
+        head = next(blocks, "")
+        dialect = sniff(head, name, is_column)
+        remarks = any(map(_REMARK.search, chain([head], blocks)))
+    except (UnicodeError, InputError):
+        return False
+    plain = (dialect.delimiter, dialect.header_line, dialect.decimal_comma) == (",", 1, False)
+    return plain and not remarks and not is_json(head) and "," in head.partition("\n")[0]
 
 
 def _blocks(text: TextIO, name: str) -> Iterator[str]:
@@ -99,22 +110,11 @@ class _Reader:
             yield batch
 
     def _by_row(self, blocks: Iterable[str], done: int, used: Collection[int]) -> Iterator[Batch]:
-        lines = self._noting_lost_rows(chain.from_iterable(map(io.StringIO, blocks)))
-        rows = read_rows(chain(repeat("", done), lines), self.dialect, self.name)
+        lines = chain.from_iterable(map(io.StringIO, blocks))
+        rows = read_rows(chain(repeat("", done), lines), self.dialect, self.name, warn)
         while part := list(islice(rows, batch_rows(self.dialect.columns))):
             numbers, cells = zip(*part, strict=True)
             yield self._batch(list(map(from_strings, zip(*cells, strict=True))), numbers, used)
-
-    def _noting_lost_rows(self, lines: Iterable[str]) -> Iterator[str]:
-        """Say so if a line that will be skipped may have been meant as a row."""
-        for line in lines:
-            if line[0] == "#" and is_filler(line):
-                cells = split_line(line, self.dialect.delimiter)
-                if len(cells) == len(self.dialect.columns) and any(map(is_number, cells)):
-                    warn(f"{self.name} has rows that start with #. They are left out as comments.")
-            if line[0] in ",;" and not line.strip(",; \n"):
-                warn(f"{self.name} has rows without any value. They are left out.")
-            yield line
 
     def _batch(self, cells: list[pa.Array], lines: Sequence[int], used: Collection[int]) -> Batch:
         for position, column in enumerate(cells):

@@ -7,7 +7,7 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import chain
 from typing import BinaryIO, NamedTuple
@@ -21,6 +21,7 @@ from nrfitcli.files.cells import escape_label, parse_number, quoted
 from nrfitcli.files.output import open_output, records_csv
 from nrfitcli.samples.batches import (
     SampleTable,
+    any_match,
     from_floats,
     from_strings,
     map_cells,
@@ -29,11 +30,11 @@ from nrfitcli.samples.batches import (
     text_scalar,
     to_floats,
 )
+from nrfitcli.samples.column_types import with_types
 from nrfitcli.samples.single import Cell
 from nrfitcli.samples.stream import Result
 
 # Digits that a double would not give back, as in the names 0007 and 12345678901234567890.
-_DIGITS_AS_NAME = re.compile(r"[+-]?(0\d+|\d{16,})")
 # Text that `_csv_cell` might have to escape or quote.
 _NEEDS_CARE = r'^\W|[,"\n\r]'
 
@@ -46,6 +47,8 @@ class _Rows(NamedTuple):
     """Those of the input, then of the outputs, then of `constants`."""
     results: Iterable[Result]
     constants: Mapping[str, Cell]
+    read: Collection[int]
+    """The positions of the columns that were read as numbers."""
 
 
 def write_rows(
@@ -64,7 +67,8 @@ def write_rows(
             f"{table.name} already has {', '.join(taken)}, and no column is overwritten. "
             f"Give the new columns other names, as with --prefix {prefix}nrfit_."
         )
-    rows = _Rows(table, [*table.columns, *added], chain([first], results), constants)
+    names = [*table.columns, *added]
+    rows = _Rows(table, names, chain([first], results), constants, set(first.batch.numbers))
     with ExitStack() as stack:
         stream = stack.enter_context(open_output(output))
         if output.lower().endswith(".gz"):
@@ -86,7 +90,7 @@ def _csv_column(column: pa.Array) -> pa.Array:
     text = _as_text(column)
     if _holds_numbers(column) or plain_floats(text) is not None:
         return text
-    return map_cells(text, _csv_cell) if _any_match(text, _NEEDS_CARE) else text
+    return map_cells(text, _csv_cell) if any_match(text, _NEEDS_CARE) else text
 
 
 def _csv_cell(cell: str) -> str:
@@ -99,26 +103,28 @@ def _write_json(stream: BinaryIO, rows: _Rows) -> None:
     keys = [json.dumps(name) + ": " for name in _distinct_names(rows)]
     leads = list(from_strings([",\n{" + keys[0], *(", " + key for key in keys[1:])]))
     constants = [text_scalar(json.dumps(value)) for value in rows.constants.values()]
-    for index, result in enumerate(rows.results):
-        cells = [_json_column(column, rows.table.typed) for column in result.batch.cells]
-        cells += [from_floats(v).cast(pa.string()) for v in result.outputs.values()]
+    for index, columns in enumerate(with_types(rows.table, rows.results)):
+        cells = [_json_column(column, i in rows.read) for i, column in enumerate(columns)]
         parts = chain.from_iterable(zip(leads, [*cells, *constants], strict=True))
         text = _joined([*parts, text_scalar("}")], "", null="null")
         stream.write(text if index else b"[" + text[1:].to_pybytes())
     stream.write(b"\n]\n")
 
 
-def _json_column(column: pa.Array, typed: bool) -> pa.Array:
-    if pa.types.is_floating(column.type) or (not typed and _is_numeric(column)):
-        numbers = to_floats(column)
+def _json_column(column: pa.Array, was_read: bool) -> pa.Array:
+    if pa.types.is_floating(column.type):
+        numbers = to_floats(
+            column.fill_null(from_floats(np.array([math.inf])).cast(column.type)[0])
+        )
         return from_floats(np.where(np.isinf(numbers), np.nan, numbers)).cast(pa.string())
     if _holds_numbers(column):
         return _as_text(column)
-    return map_cells(_as_text(column), json.dumps if typed else _json_cell)
+    return map_cells(_as_text(column), _json_number if was_read else json.dumps)
 
 
-def _json_cell(cell: str) -> str:
-    number = None if _DIGITS_AS_NAME.fullmatch(cell) else _number_in(cell)
+def _json_number(cell: str) -> str:
+    """In a column of the binaries, only a bad cell stays text."""
+    number = _number_in(cell)
     if number is None:
         return json.dumps(cell)
     return repr(number).removesuffix(".0") if math.isfinite(number) else "null"
@@ -127,43 +133,16 @@ def _json_cell(cell: str) -> str:
 def _write_parquet(stream: BinaryIO, rows: _Rows) -> None:
     from pyarrow.parquet import ParquetWriter
 
-    tables = _arrow_tables(rows)
+    def table_of(columns: list[pa.Array]) -> pa.Table:
+        constants = [pa.repeat(value, len(columns[0])) for value in rows.constants.values()]
+        return pa.Table.from_arrays(columns + constants, names, metadata=rows.table.metadata)
+
+    names = _distinct_names(rows)
+    tables = map(table_of, with_types(rows.table, rows.results))
     first = next(tables)
     with ParquetWriter(stream, first.schema, use_dictionary=first.column_names[-2:]) as writer:
         for table in chain([first], tables):
             writer.write_table(table)
-
-
-def _arrow_tables(rows: _Rows) -> Iterator[pa.Table]:
-    """A column of text becomes one of numbers if its first batch holds nothing else."""
-    names = _distinct_names(rows)
-    numeric: list[int] | None = None
-    for result in rows.results:
-        batch, cells = result.batch, list(result.batch.cells)
-        if numeric is None:
-            numeric = [i for i, c in enumerate(cells) if not rows.table.typed and _is_numeric(c)]
-        for i in numeric:
-            if not _is_numeric(cells[i]):
-                raise InputError(
-                    f"{rows.table.name}, column {names[i]}: text follows numbers within lines "
-                    f"{batch.lines[0]} to {batch.lines[-1]}, and Parquet needs one type. Write CSV."
-                )
-            cells[i] = from_floats(to_floats(cells[i]))
-        cells += map(from_floats, result.outputs.values())
-        cells += (pa.repeat(value, len(batch)) for value in rows.constants.values())
-        yield pa.Table.from_arrays(cells, names)
-
-
-def _is_numeric(text: pa.Array) -> bool:
-    if _any_match(text, f"^{_DIGITS_AS_NAME.pattern}$"):
-        return False
-    if plain_floats(text) is not None:
-        return True
-    return all(_number_in(cell) is not None for cell in text.unique().to_pylist())
-
-
-def _any_match(text: pa.Array, pattern: str) -> bool:
-    return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
 
 
 def _distinct_names(rows: _Rows) -> list[str]:

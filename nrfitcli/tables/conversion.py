@@ -21,7 +21,7 @@ from nrfitcli.physics.binary import (
 )
 from nrfitcli.tables.agreement import conflict, ratios_disagree
 from nrfitcli.tables.frames import any_separation, orbit_axes, rotated
-from nrfitcli.tables.layout import Layout, Remark, is_gatech, lacks_direction
+from nrfitcli.tables.layout import ALIGNED, Layout, Remark, is_gatech, lacks_direction
 from nrfitcli.tables.spellings import SOURCE, Group
 
 _ROUNDING = 1e-6
@@ -83,6 +83,7 @@ class Converter:
         self.layout = layout
         self._inverse: bool | None = None
         self._least, self._most = math.inf, 0.0
+        self._largest = dict.fromkeys(layout.ignored, math.nan)
 
     @np.errstate(all="ignore")
     def convert(self, numbers: Mapping[int, Array]) -> Converted:
@@ -92,6 +93,8 @@ class Converter:
             return {name.removesuffix(SOURCE): numbers[i] for name, i in group.items()}
 
         layout = self.layout
+        for position, largest in self._largest.items():
+            self._largest[position] = np.fmax.reduce(abs(numbers[position]), initial=largest)
         q, ratio_faults = self._ratio(values(layout.ratio))
         spins = [_spin(values(group), i) for group, i in zip(layout.spins, "12", strict=True)]
         tilted = [np.hypot(x, y) > _ROUNDING for x, y, _ in spins] if not layout.aligned else []
@@ -119,7 +122,21 @@ class Converter:
         return "" if len(self.layout.ratio) > 1 else "m2/m1" if self._inverse else "m1/m2"
 
     def remarks(self) -> Iterator[Remark]:
-        """Yield what the values so far leave in doubt about the mass ratio."""
+        """Yield what the values so far leave in doubt."""
+        yield from self._of_the_ratio()
+        header, ignored = self.layout.header, self.layout.ignored
+        for text in dict.fromkeys(ignored.values()):
+            # Zeros are harmless, unless they are cosines. Text may hold a vector.
+            if telling := {
+                str(position): position
+                for position, largest in self._largest.items()
+                if ignored[position] == text
+                and (not largest <= SPIN_TOLERANCE or "cos" in header.keys[position])
+                and (text == ALIGNED or largest > 0)
+            }:
+                yield Remark(text.format(header.spelled(telling)), doubt=True)
+
+    def _of_the_ratio(self) -> Iterator[Remark]:
         header, (ours, *_) = self.layout.header, self.layout.ratio
         name = header.spelled(self.layout.ratio)
         if self.meaning != "m1/m2" or self._least >= 1:
@@ -185,8 +202,8 @@ class Converter:
             turned.append((x * cos - y * sin, x * sin + y * cos, z))
         advice = (
             "both spins are tilted, so the angle between them is needed: add phi_12, or name "
-            "it with --column phi12=NAME. If the samples lack it, as GWTC-1's do, save them "
-            "as CSV with a phi_12 drawn uniformly from 0 to 2π"
+            "it with --column phi12=NAME. If the samples lack it, as GWTC-1's do, draw it at "
+            "random with --phi12 draw"
         )
         return turned, [] if azimuths else [
             Fault(tilted[0] & tilted[1], _always(advice), kind="frame")

@@ -13,6 +13,12 @@ from nrfitcli.tables.spellings import EPOCHS, SOURCE, Group, Header
 
 REFERENCE_NOTE = "masses and spins are the reference (relaxed) values, not the initial ones."
 
+ALIGNED = (
+    "the spins are taken as aligned, although there is a column {}. For precession, name the "
+    "components of a spin, or its magnitude and tilt, as with --column chi1x=NAME."
+)
+NO_TIDES = "{} is not zero, but tides are ignored: every body is taken as a black hole."
+
 # The ways to give each thing, in order of preference. # stands for the body.
 _RATIOS = ("m1 m2", "m1_source m2_source", "q", "mass_ratio", "eta")
 _TOTALS = ("m1 m2", "total_mass", "chirp_mass", "m1")
@@ -26,6 +32,13 @@ _NORMAL, _SEPARATION, _POSITIONS = (
 )
 
 _ANGLE = re.compile(r"tilt|theta|θ|angle|zenith|azimuth|polar(?!i)|cos(?!m)|^(th|beta|phi)\d$")
+# In this, # stands for the body's number or letter, and % for its number.
+_IN_PLANE = (
+    r"(chi|spin|^(reference|relaxed|initial)?[sa])(#(x|y|p$|per|inplane)|(x|y|p|perp|inplane)%)"
+    r"|(tilt|theta|polar|zenith|inplane)(angle)?(spin)?%(?!\d)|spin%(tilt|theta|polar)"
+)
+_PRECESSION = r"(chi|spin|^s)(p$|perp|inplane|p2spin|prec)"
+_TIDES = re.compile(r"^(delta|d)?lam(bda)?([12abst]|tilde)$|^λ[12]$|tidal")
 _PERHAPS_DIMENSIONFUL = re.compile(r"(reference|relaxed|initial)?s[12]z")
 _MASSES_OF_BILBY = {"mass_1", "mass_1_source", "mass_ratio", "chirp_mass"}
 
@@ -57,6 +70,8 @@ class Layout:
     """``omega_ref``, ``f_ref`` in Hz, or the angular velocity of `frame`, if one was asked for."""
     hints: Group
     """Columns that tell of precession, but too little of it to be used."""
+    ignored: Mapping[int, str]
+    """By position, the unused columns that would bear on the result, and what is assumed."""
 
     @property
     def used(self) -> Group:
@@ -74,12 +89,21 @@ class Layout:
     def oriented(self) -> bool:
         """Whether the spins' azimuths are known, from the line between the bodies."""
         directed = bool(self.azimuths) and "phi12" not in self.azimuths
+        # cogwheel's s1x_n and the rest are measured from the line of sight.
+        keys = (self.header.keys[position] for spin in self.spins for position in spin.values())
+        if any(key.endswith(("xn", "yn")) for key in keys):
+            return False
         return len(self.frame) != 3 and (directed or not any(map(lacks_direction, self.spins)))
 
     @property
     def in_suns(self) -> bool:
         """Whether there is a total mass that may be the redshifted one, as ``f_ref`` needs."""
         return "" in self.totals and not any(name.endswith(SOURCE) for name in self.totals[""])
+
+    @property
+    def read(self) -> set[int]:
+        """The positions of all columns that `Converter` needs as numbers."""
+        return {*self.used.values(), *self.rivals.values(), *self.ignored}
 
     def remarks(self) -> Iterator[Remark]:
         """Yield what the names of the columns leave in doubt."""
@@ -127,7 +151,18 @@ def find_layout(header: Header, frequencies: Sequence[str] = ()) -> Layout:
     frequency = header.first(frequencies)
     if frequencies and frame and "frequency" in header.keys[frame["normal_x"]]:
         frequency = frequency or header.first([_NORMAL])
-    return Layout(header, ratio, rivals, totals, spins, azimuths, frame, frequency, hints)
+    return Layout(
+        header,
+        ratio,
+        rivals,
+        totals,
+        spins,
+        azimuths,
+        frame,
+        frequency,
+        hints,
+        _ignored(header, spins),
+    )
 
 
 def lacks_direction(spin: Group) -> bool:
@@ -153,6 +188,25 @@ def _spin(header: Header, body: str) -> Group:
             f"signed, aligned spin, pass --column {chi}=a_{body}."
         )
     return spin
+
+
+def _ignored(header: Header, spins: Sequence[Group]) -> dict[int, str]:
+    """Find tides, and whatever looks like an in-plane part of a spin that lacks one."""
+    partial = [
+        body
+        for body, spin in zip(("1a", "2b"), spins, strict=True)
+        if len(spin) < 3 and not lacks_direction(spin)
+    ]
+    patterns = [_IN_PLANE.replace("#", f"[{body}]").replace("%", body[0]) for body in partial]
+    patterns += [_PRECESSION] * (len(partial) == 2)
+    used = {*header.named.values(), *(position for spin in spins for position in spin.values())}
+    ignored = {}
+    for position, key in enumerate(header.keys):
+        if position not in used and any(re.search(pattern, key) for pattern in patterns):
+            ignored[position] = ALIGNED
+        elif _TIDES.search(key):
+            ignored[position] = NO_TIDES
+    return ignored
 
 
 def _named_as_size(header: Header, chi: str, position: int | None) -> bool:

@@ -29,11 +29,15 @@ _MASSES = {
     "total_mass": ("totalmass", "mtot mtotal m"),
     "chirp_mass": ("chirpmass", "mchirp mc"),
 }
+# In these, # stands for the body's number and @ for its letter, as surfinBH has it.
 _OF_A_BODY = {
-    "chi#": ("chi#z", "a#z s#z spin#z dimensionlessspin#z", "chi#", "a# spin#"),
-    **{f"chi#{p}": (f"chi#{p}", f"a#{p} s#{p} spin#{p} dimensionlessspin#{p}") for p in "xy"},
+    "chi#": ("chi#z", "a#z s#z spin#z dimensionlessspin#z chi@z", "chi#", "a# spin# aspin#"),
+    **{
+        f"chi#{p}": (f"chi#{p}", f"a#{p} s#{p} spin#{p} dimensionlessspin#{p} chi@{p}", f"s#{p}n")
+        for p in "xy"
+    },
     "chi#_perp": ("chi#perp", "a#perp s#perp spin#perp", "chi#inplane"),
-    "a#": ("a#", "spin# spin#a spin#mag spin#magnitude chi#mag a#mag"),
+    "a#": ("a#", "spin# aspin# spin#a spin#mag spin#magnitude chi#mag a#mag"),
     "tilt#": ("tilt#", "spin#tilt tiltspin# spin#polar", "theta# spin#theta"),
     "cos_tilt#": ("costilt# cos(tilt#)", "costiltspin#", "costheta# cos(theta#)"),
     "phi#": ("phi#", "spin#azimuthal"),
@@ -45,13 +49,15 @@ SPELLINGS: Spellings = {
     "eta": ("eta", "nu symmetricmassratio"),
     **_MASSES,
     **{
-        name + SOURCE: tuple(" ".join(key + "source" for key in rank.split()) for rank in ranks)
+        name + SOURCE: tuple(" ".join(f"{key}source src{key}" for key in r.split()) for r in ranks)
         for name, ranks in _MASSES.items()
     },
     **{
-        name.replace("#", body): tuple(rank.replace("#", body) for rank in ranks)
+        name.replace("#", body): tuple(
+            rank.replace("#", body).replace("@", letter) for rank in ranks
+        )
         for name, ranks in _OF_A_BODY.items()
-        for body in "12"
+        for body, letter in (("1", "a"), ("2", "b"))
     },
     "phi12": ("phi12",),
     "chi_p": ("chip",),
@@ -80,6 +86,14 @@ def header_keys(spellings: Spellings) -> frozenset[str]:
     """Return every key by which a line can be told to be the header."""
     keys = " ".join(rank for ranks in spellings.values() for rank in ranks).split()
     return frozenset(epoch + key for key in keys for epoch in EPOCHS)
+
+
+def is_column(name: str) -> bool:
+    """Tell whether a cell could name a part of a binary."""
+    return column_key(name) in _KEYS
+
+
+_KEYS = header_keys(SPELLINGS) | {"id", "name"}
 
 
 def in_our_names(renamed: Mapping[str, str], spellings: Spellings, usual: str) -> dict[str, str]:

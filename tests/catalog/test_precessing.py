@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from nrfitcli import load_model
 from nrfitcli.assess.twins import twin_groups
 from nrfitcli.catalog.load import load_catalog
 from nrfitcli.catalog.table import plain_csv, runs_of
@@ -160,3 +161,16 @@ def test_the_real_rit_runs(rit_file):
     assert precessing.sum() > 400
     assert runs.ids[~precessing].tolist() == aligned.ids.tolist()
     assert runs.binaries.chi1[~precessing].tolist() == aligned.binaries.chi1.tolist()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_the_data_frame_of_sxs_gives_the_same_binary_everywhere(load):
+    from sxscatalog.simulations import Simulations
+
+    momenta = {f"initial_ADM_{kind}_momentum": [0.0, 0.0, 1.0] for kind in ("linear", "angular")}
+    frame = Simulations({"SXS:BBH:9001": tilted_sxs_run(**momenta)}).dataframe
+    assert "reference_chi1_perp" in frame
+    assert_has(load_catalog(frame, precessing=True), SPINS | REMNANT)
+    model = load_model()
+    expected = model.predict(3, 0.2, -0.5, in_plane1=(0.4, -0.1), in_plane2=(0, 0.3))
+    assert_allclose(model.predict_frame(frame).final_spin, expected.final_spin)

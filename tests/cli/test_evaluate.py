@@ -92,7 +92,6 @@ def test_the_edges_of_the_domain_give_numbers(evaluate, model, q, spin):
         ("--q 2 --chi1 0 --chi2 0 --model absent", "no fit file or built-in model named absent"),
         ("--q 2 --chi1 0 --chi2 0 --quantity kick", "has no kick"),
         ("--q 2 --chi1 0 --chi2 0 --summary", "--summary goes with --input"),
-        ("--q 2 --input samples.csv", "--q is for one binary"),
         ("--q 2 --chi1 0 --chi2 0 -o one.parquet", "a table, JSON or CSV"),
         ("--input - --model -", "Only one of"),
     ],

@@ -106,6 +106,9 @@ def test_each_frame_gets_its_own_masses(evaluate, posterior):
         ("mass_ratio,chi1,chi2\n4,0.8,-0.1", "--column q=mass_ratio"),
         ("q,chi1,chi2\n0.25,0.8,-0.1", "--column mass_ratio=q"),
         ("q,mass_ratio,chi1,chi2\n0.25,0.25,0.8,-0.1", "--column mass_ratio=mass_ratio"),
+        ("q,chiAx,chiAy,chiAz,chiBx,chiBy,chiBz\n4,0,0,0.8,0,0,-0.1", ""),
+        ("id,q\n1,4", "--chi1 0.8 --chi2 0,0,-0.1"),
+        ("chi1,chi2\n0.8,-0.1", "--q 4"),
         ("r,s,t,chi1\n4,0.8,-0.1,0", "--column q=r --column chi1=s --column chi2=t"),
     ],
 )
@@ -145,14 +148,23 @@ def test_eta_rounded_above_a_quarter_is_equal_mass(evaluate):
             "taken as aligned, although there is a column chi_p",
             True,
         ),
-        ("mc,q,chi1,chi2\n20,0.5,0,0", "Warning: q never exceeds 1", True),
-        ("q,a1,a2,tilt1,tilt2\n0.5,0,0,0,0", "Warning: q never exceeds 1", True),
+        ("mc,q,chi1,chi2\n20,0.5,0,0", "Warning: standard input: q never exceeds 1", True),
+        ("q,a1,a2,tilt1,tilt2\n0.5,0,0,0,0", "Warning: standard input: q never exceeds 1", True),
         ("q,chi1,chi2\n0.5,0,0", "Warning", False),
         ("q,chi1,chi2,e\n2,0,0,0.2\n2,0,0,", "column e reaches 0.2", True),
         ("q,chi1,chi2,ecc\n2,0,0,1e-3\n2,0,0,<1e-4", "Warning", False),
         ("q,S1z,S2z\n2,0,0", "taken as dimensionless", True),
         ("q,chi1,chi2\n2,0,0\n,,\n3,0,0", "rows without any value", True),
         ("id,q,chi1,chi2\na,2,0,0\n#2,3,0,0", "rows that start with #", True),
+        ("m1,m2,chi1,chi2,lambda_1\n1.46,1.27,0,0,300", "Warning: standard input: lambda_1", True),
+        ("m1,m2,chi1,chi2,LambdaTilde\n1.46,1.27,0,0,300", "tides are ignored", True),
+        ("m1,m2,chi1,chi2,lambda_1,lambda_2\n36,29,0,0,0,", "Warning", False),
+        *(
+            (f"q,chi1z,chi2z,{name}\n2,0,0,0.5", f"although there is a column {name}", True)
+            for name in ("chi1x_J", "Sx1", "chi_perp_2", "spin2y_L", "tilt_1_infinity", "chiBx_0")
+        ),
+        ("q,chi1z,chi2z,chi1x_J,chi_p\n2,0,0,0,0", "Warning", False),
+        ("q,chi1z,chi2z,theta_jn,final_spin_x,psi,chi_eff\n2,0,0,1,1,1,1", "Warning", False),
         ("id,q,chi1,chi2\na,2,0,0\n# the end", "rows that start with #", False),
     ],
 )
@@ -180,6 +192,10 @@ def test_what_could_surprise_is_said(evaluate, table, words, said):
         ("q,chi1x,chi1y,chi1z,chi2\n1,0.8,0,0.8,0", "", "of magnitude 1.13137"),
         ("m1,m2,chi1,chi2\n-2,-1,0,0", "", "m1: -2 is out of range"),
         ("eta,chi1,chi2\n0.3,0,0", "", "at most 0.25"),
+        ("q,chi1,chi2\n1,0,0", "--chi1 0", "--chi1 fills a column that is missing"),
+        ("m1,m2,chi1,chi2\n1,1,0,0", "--q 2", "--q fills a column that is missing"),
+        ("m1,m2\n1,1", "--chi1 1.5 --chi2 0 --blank-invalid", "--chi1 must be from -1 to 1"),
+        ("q,chi1,chi2\n1,0,0", "--phi12 draw", "would have no effect"),
         ("q,chi1,chi2\n1,0,0", "--column chi1=s", "no column 's'"),
         ("q,chi1,chi2\n1,0,0", "--column colour=q", "nrfit's name first"),
         ("q,chi1z,chi2,t\n1,0,0,0", "--column tilt1=t", "would have no effect"),
@@ -187,3 +203,54 @@ def test_what_could_surprise_is_said(evaluate, table, words, said):
 )
 def test_ambiguous_or_impossible_columns_are_refused(refusal, table, flags, message):
     assert message in refusal(table, *flags.split())
+
+
+def test_cogwheels_spins_are_used(evaluate):
+    result = evaluate("m1,m2,s1x_n,s1y_n,s1z,s2x_n,s2y_n,s2z\n40,20,.6,.3,.2,.1,-.4,.1")
+    assert result.final_spin[0] == pytest.approx(0.751238, abs=1e-6)
+
+
+def test_masses_alone_will_do_with_flags_for_the_spins(evaluate):
+    expected = evaluate("m1,m2,chi1x,chi1y,chi1z,chi2\n36,29,0.3,0.1,0.4,0")[OUTPUTS]
+    for table in ("m1,m2\n36,29", "srcmass1,srcmass2\n36,29"):
+        result = evaluate(table, "--chi1", "0.3,0.1,0.4", "--chi2", 0)
+        pd.testing.assert_frame_equal(result[OUTPUTS], expected)
+
+
+def test_a_missing_angle_is_drawn_alike_in_any_batches(evaluate, refusal, posterior, request):
+    table = pd.concat([posterior[:1]] * 300).drop(columns="phi_12")
+    assert "--phi12 draw" in refusal(table.to_csv(index=False))
+    drawn = evaluate(table, "--phi12", "draw").final_spin
+    grid = evaluate(table.assign(phi_12=np.linspace(0, 2 * np.pi, 300))).final_spin
+    assert_allclose(drawn.quantile([0, 0.5, 1]), grid.quantile([0, 0.5, 1]), atol=0.3 * grid.std())
+    assert (evaluate(table, "--phi12", "draw", "--seed", 1).final_spin != drawn).all()
+    request.getfixturevalue("small_batches")
+    assert_allclose(evaluate(table, "--phi12", "draw").final_spin, drawn, rtol=1e-14)
+
+
+def test_an_ordinary_file_gets_at_most_three_notes(evaluate, posterior):
+    said = evaluate(with_derived_columns(posterior).assign(chi_p=0.4)).attrs["said"]
+    assert said.count("Note:") <= 3
+    assert "column" not in said
+
+
+def test_a_data_frame_gives_what_its_file_gives(evaluate, posterior):
+    model = nrfitcli.load_model()
+    frame = with_derived_columns(posterior)[["mass_ratio", "chirp_mass", *ANGLES.split()]]
+    frame = frame.set_index(np.arange(40)[::-1] * 2).assign(other=[{}] * 40)
+    with pytest.warns(nrfitcli.NrfitWarning):
+        result = model.predict_frame(frame, interval=0.9)
+    expected = evaluate(frame, "--interval", 0.9).set_index(frame.index)
+    pd.testing.assert_frame_equal(result, expected.iloc[:, frame.shape[1] : -2], rtol=1e-12)
+
+
+def test_a_data_frame_is_checked_like_a_file():
+    model = nrfitcli.load_model()
+    frame = pd.DataFrame({"q": [4, 2], "s": pd.array([0.5, None], "Float64"), "chi2": ["-0.3", 0]})
+    with pytest.raises(nrfitcli.InputError, match="row 2, column s"):
+        model.predict_frame(frame, columns={"chi1": "s"})
+    with pytest.warns(nrfitcli.NrfitWarning, match="Left 1 of 2 rows blank"):
+        result = model.predict_frame(frame, columns={"chi1": "s"}, blank_invalid=True)
+    assert_allclose(result.final_spin, [model.predict(4, 0.5, -0.3).final_spin, np.nan])
+    with pytest.raises(nrfitcli.InputError, match="takes a DataFrame"):
+        model.predict_frame({"q": [1]})

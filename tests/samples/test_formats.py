@@ -74,7 +74,10 @@ def test_the_fast_and_the_slow_reader_agree(rows, delimiter):
     assert (fast.exit_code, fast.stdout, fast.stderr) == (slow.exit_code, slow.stdout, slow.stderr)
 
 
-@given(st.sampled_from([b"", b"q,chi1,chi2\n", b"PAR1", b"\x89HDF\r\n\x1a\n"]), st.binary())
+@given(
+    st.sampled_from([b"", b"q,chi1,chi2\n", b"PAR1", b"ARROW1\0", b'{"q', b"\x89HDF\r\n\x1a\n"]),
+    st.binary(),
+)
 def test_any_input_gives_a_result_or_an_error(start, rest):
     result = CliRunner().invoke(root_command, ["evaluate", "--input", "-"], start + rest)
     assert result.exit_code in (0, 2), result.exception
@@ -86,7 +89,8 @@ def test_any_input_gives_a_result_or_an_error(start, rest):
         ("", "is empty"),
         ("q,chi1,chi2\n", "no rows"),
         ("1,0,0\n2,0,0\n", "not a table with a header"),
-        ('{"q": [1], "chi1": [0], "chi2": [0]}', "is JSON. Save the samples as CSV"),
+        ('{"q": [1], "chi1": [0], "chi2": [0, 0]}', "columns of different lengths"),
+        (b"ARROW1\0\0 and no more", "damaged or cut short"),
         ("q,chi1,chi2\n1,0,0\n".encode("utf-16")[:-1], "not valid UTF-16"),
         ("q,chi1,chi2\n1,0,0\n2,0\n", "line 3 has 2 cells"),
         ("q;chi1;chi2\n1,5;0,1;0,1\n1.234;0,1;0,1\n", "'1.234' is ambiguous"),
@@ -162,7 +166,7 @@ def test_hdf5_needs_a_label_only_among_several(evaluate, refusal, posterior, sma
     assert "no analysis 'third'" in refusal(two, "--label", "third")
     assert "no table LABEL/posterior_samples" in refusal(write_hdf5("none.h5"))
     assert "damaged or cut short" in refusal(two[:2000])
-    assert "not an HDF5 file" in refusal(CLEAN, "--label", "first")
+    assert "has no labels" in refusal(CLEAN, "--label", "first")
 
 
 def test_the_hdf5_of_bilby_and_of_gwtc_1_equal_csv(evaluate, refusal, posterior, small_batches):

@@ -6,12 +6,13 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from nrfitcli._types import Progress
 from nrfitcli.catalog.readers import plain, rit, sxs
-from nrfitcli.catalog.readers.metadata import best_resolutions
+from nrfitcli.catalog.readers.metadata import best_resolutions, copies_of_one_run
 from nrfitcli.catalog.readers.sheet import Sheet, clean_label, read_sheet
 from nrfitcli.catalog.reading import DUPLICATE, UNREADABLE, ColumnRequest, Reading, Simulation
 from nrfitcli.errors import InputError
@@ -24,7 +25,11 @@ _HEADER_KEYS = plain.HEADER_KEYS | sxs.HEADER_KEYS | rit.HEADER_KEYS
 
 def read_content(data: bytes, name: str, wanted: ColumnRequest) -> Reading:
     """Return the runs in the bytes of a file. `name` is for messages."""
-    sheet = _open_sheet(data, name, wanted)
+    return read_entries(_open_sheet(data, name, wanted), wanted)
+
+
+def read_entries(sheet: Sheet, wanted: ColumnRequest) -> Reading:
+    """Return the runs of a sheet, by the reader that knows its fields."""
     return (_metadata_reader(sheet) or plain.read)(sheet, wanted)
 
 
@@ -35,7 +40,8 @@ def _open_sheet(data: bytes, name: str, wanted: ColumnRequest) -> Sheet:
     return read_sheet(text, name, lambda column: column_key(column) in keys)
 
 
-_CANDIDATE = re.compile(r"[^.].*\.(txt|json)(\.gz)?", re.IGNORECASE)
+# SXS keeps what the resolutions of a run share in common-metadata.txt, which is not a run.
+_CANDIDATE = re.compile(r"(?!common[-_]metadata)[^.].*\.(txt|json)(\.gz)?", re.IGNORECASE)
 _MAX_METADATA_BYTES = MEBIBYTE
 
 
@@ -81,6 +87,20 @@ def read_folder(folder: Path, wanted: ColumnRequest, progress: Progress) -> tupl
     return merged, hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()
 
 
+def is_part_of(path: str, folder: str) -> bool:
+    """Tell whether `read_folder` takes a run from the file `path`, or tries to."""
+    for candidate in _candidates(Path(folder)):
+        if candidate.exists() and candidate.samefile(path):
+            with suppress(InputError):
+                return bool(
+                    _read_metadata(read_bytes(path, _MAX_METADATA_BYTES), path, ColumnRequest())
+                )
+    return (
+        "metadata" in Path(path).name.lower()
+        and Path(folder).resolve() in Path(path).resolve().parents
+    )
+
+
 def _candidates(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.")
@@ -118,10 +138,9 @@ def _metadata_reader(sheet: Sheet) -> Callable[[Sheet, ColumnRequest], Reading] 
 
 def _once_each(records: list[Simulation]) -> list[Simulation]:
     """Mark the repeats of a run, as when a folder has it both as text and as JSON."""
-    first: dict[str, Simulation] = {}
-    return [
-        run
-        if run.flaw or run.local_id or first.setdefault(run.id, run) is run
-        else replace(run, flaw=DUPLICATE, flaw_detail=f"also in {first[run.id].place}")
-        for run in records
-    ]
+    for copies in copies_of_one_run(records):
+        sound = [index for index in copies if not records[index].flaw]
+        for index in sound[1:]:
+            detail = f"also in {records[sound[0]].place}"
+            records[index] = replace(records[index], flaw=DUPLICATE, flaw_detail=detail)
+    return records

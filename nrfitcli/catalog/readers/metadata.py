@@ -10,8 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nrfitcli.catalog.cuts import MAX_IN_PLANE_SPIN, SAME_BINARY, same_binary
 from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
-from nrfitcli.catalog.reading import CARRIED, VECTORS, ColumnRequest, Reading, Simulation
+from nrfitcli.catalog.reading import (
+    CARRIED,
+    VECTORS,
+    ColumnRequest,
+    Reading,
+    Simulation,
+    heavier_first,
+)
 from nrfitcli.files.cells import column_key
 from nrfitcli.tables.frames import orbit_axes, rotated
 from nrfitcli.tables.layout import REFERENCE_NOTE, Remark
@@ -80,17 +88,45 @@ def masses(entry: Entry, epoch: str, ratio_key: str) -> tuple[float, float]:
 
 
 def best_resolutions(records: Iterable[Simulation]) -> list[Simulation]:
-    """Mark each record that has the id of another with a higher resolution."""
+    """Mark each record that is a copy of a run that also has a higher resolution."""
     records = list(records)
-    best: dict[str, int] = defaultdict(int)
-    for record in records:
-        best[record.id] = max(best[record.id], record.resolution)
-    return [
-        record
-        if record.resolution == best[record.id] or record.local_id
-        else replace(record, flaw="lower resolution", flaw_detail="the highest is used")
-        for record in records
-    ]
+    for copies in copies_of_one_run(records):
+        best = max(records[index].resolution for index in copies)
+        for index in copies:
+            if records[index].resolution < best:
+                records[index] = replace(
+                    records[index], flaw="lower resolution", flaw_detail="the highest is used"
+                )
+    return records
+
+
+def copies_of_one_run(records: Sequence[Simulation]) -> Iterator[list[int]]:
+    """Yield the indices of each set of records that have one id, and are of one binary."""
+    by_id = defaultdict(list)
+    for index, record in enumerate(records):
+        if not record.local_id:
+            by_id[record.id].append(index)
+    for namesakes in by_id.values():
+        while len(namesakes) > 1:
+            # Incomplete records go last, since they may be of any binary.
+            namesakes.sort(key=lambda i: (math.isnan(records[i].q + records[i].chi1), i))
+            runs = heavier_first([records[index] for index in namesakes])
+            copies = {i for i, run in zip(namesakes, runs, strict=True) if _may_be(runs[0], run)}
+            yield sorted(copies)
+            namesakes = [index for index in namesakes if index not in copies]
+
+
+def _may_be(one: Simulation, other: Simulation) -> bool:
+    binaries = [(run.q, run.chi1, run.chi2) for run in (one, other)]
+    if one is other or not all(map(math.isfinite, (*binaries[0], *binaries[1]))):
+        return True
+    if min(one.in_plane, other.in_plane) > MAX_IN_PLANE_SPIN and one.id.startswith(
+        ("SXS:", "RIT:")
+    ):
+        binaries = [(run.q, 0.0, 0.0) for run in (one, other)]  # the spins turn with the epoch
+    elif abs(one.in_plane - other.in_plane) > SAME_BINARY:
+        return False
+    return same_binary(*binaries)
 
 
 def _rotated(orbits: Sequence[Orbit]) -> Iterator[dict[str, float]]:

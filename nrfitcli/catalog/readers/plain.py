@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from nrfitcli._text import counted
 from nrfitcli._types import Array, Mask
 from nrfitcli.catalog.cuts import BOUNDS
 from nrfitcli.catalog.readers.sheet import Sheet, cell_number, cell_text, is_set, read_eccentricity
@@ -73,7 +74,8 @@ def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
     layout, stated = _layout(header, wanted), _value_columns(header, wanted)
     labels = header.each(_LABELS)
     of_binary = {**layout.used, **layout.rivals, **layout.hints}
-    table = _Cells(sheet, {**of_binary, **stated, **labels})
+    ignored = {str(position): position for position in layout.ignored}
+    table = _Cells(sheet, {**ignored, **of_binary, **stated, **labels})
     unneeded = _unneeded(stated, wanted)
     if not wanted.precessing:
         unneeded |= {*layout.azimuths, *layout.frame}
@@ -81,7 +83,8 @@ def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
     for name in numbers.keys() & {"chi1x", "chi1y", "chi2x", "chi2y", "chi1_perp", "chi2_perp"}:
         numbers[name] = np.where(np.isnan(numbers[name]), 0.0, numbers[name])
     converter = Converter(layout)
-    converted = converter.convert({i: numbers[name] for name, i in of_binary.items()})
+    doubtful = {i: table.numbers(name, lenient=True) for name, i in ignored.items()}
+    converted = converter.convert(doubtful | {i: numbers[name] for name, i in of_binary.items()})
     flaws = _impossible_masses(table, layout, converted, numbers, wanted)
     values = {name: numbers[name] for name in stated}
     remarks = [*layout.remarks(), *_to_fractions(table, values, converted, wanted, flaws)]
@@ -94,6 +97,8 @@ def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
         orbits = _by_row(_orbit(table, layout, converted, values), len(runs))
         runs = [replace(run, orbit=orbit) for run, orbit in zip(runs, orbits, strict=True)]
     _name_unnamed(runs)
+    if "eccentricity" in labels:
+        remarks += _lenient_cuts(runs)
     if is_gatech(header):
         runs = [replace(run, code=GATECH) for run in runs]
         return Reading("gatech", runs, [Remark(_GATECH_NOTE)], list(header.named))
@@ -102,7 +107,7 @@ def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
         remarks.append(
             Remark(f"{text} If it is m1/m2, pass --column q={header.spelled(layout.ratio)}.")
         )
-    ours = {theirs: name for name, theirs in table.spelled.items()}
+    ours = {theirs: name for name, theirs in table.spelled.items() if name not in ignored}
     roles = {column: ours.get(column, "") for column in sheet.columns if column}
     return Reading("table", runs, [*remarks, *converter.remarks()], list(header.named), roles)
 
@@ -167,7 +172,9 @@ def _layout(header: Header, wanted: ColumnRequest) -> Layout:
     """Return the layout. Only a stated m1 + m2 is exact enough to be the final mass's unit."""
     layout = find_layout(header, ["omega_ref"] * wanted.precessing)
     stated = [g for g in layout.totals.values() if len(g) == 2 or min(g).startswith("total")]
-    return replace(layout, totals={"": stated[0]} if stated else {})
+    # The cut on in-plane spin uses the hints.
+    ignored = {i: text for i, text in layout.ignored.items() if i not in layout.hints.values()}
+    return replace(layout, totals={"": stated[0]} if stated else {}, ignored=ignored)
 
 
 def _value_columns(header: Header, wanted: ColumnRequest) -> Group:
@@ -365,6 +372,17 @@ def _runs(
             place=table.places[row],
             flaw=IMPOSSIBLE if row in flaws else "",
             flaw_detail=flaws.get(row, ""),
+        )
+
+
+def _lenient_cuts(runs: Sequence[Simulation]) -> Iterator[Remark]:
+    """Count the runs that the cut on eccentricity cannot treat as it would in their catalog."""
+    if blank := sum(math.isnan(run.eccentricity) for run in runs):
+        yield Remark(f"a blank eccentricity is taken as circular, in {counted(blank, 'run')}.")
+    if uncoded := sum(run.id.startswith("SXS:") and not run.code for run in runs):
+        yield Remark(
+            f"an SXS id without a code does not get SXS's stricter cut on eccentricity, in "
+            f"{counted(uncoded, 'run')}. For that, add a column code that says SXS."
         )
 
 

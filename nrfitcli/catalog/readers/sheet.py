@@ -1,4 +1,4 @@
-"""The three layouts of a catalog file, as one: JSON, ``key = value`` lines and tables.
+"""The layouts of a catalog, as one: JSON, ``key = value`` lines, tables and data frames.
 
 Any catalog may come in any of them, so the readers see only entries with named fields.
 """
@@ -11,18 +11,22 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nrfitcli._text import printable
 from nrfitcli.catalog.reading import SXS
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import MISSING, column_key, parse_number, quoted, unescape_label
 from nrfitcli.files.delimited import Dialect, read_rows, sniff
-from nrfitcli.files.input import HEAD_BYTES, MAX_RUNS, parse_json
+from nrfitcli.files.input import HEAD_BYTES, MAX_RUNS
+from nrfitcli.files.json_rows import is_json, json_rows, parse_table
+from nrfitcli.files.tabular import is_latex, latex_as_delimited
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Vector = tuple[float, float, float]
 
-_JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 _ASSIGNMENT = re.compile(r"^[ \t]*([A-Za-z][\w-]{0,99})[ \t]*=(.*)$", re.MULTILINE)
 _LATE_JSON = re.compile(r'\s*+((?://|#|```).*+)\s*+(\{\s*+"|\[\s*+\{)')
 _AXES = "xyz"
@@ -73,7 +77,9 @@ class Entry:
             whole = self.fields[key]
             if isinstance(whole, str):
                 whole = re.findall(r"[^\s,;()\[\]]+", re.sub(r"np\.float64|array", "", whole))
-            parts = whole if isinstance(whole, list) and len(whole) == 3 else [None] * 3
+            parts = (
+                list(whole) if isinstance(whole, list | tuple) and len(whole) == 3 else [None] * 3
+            )
         x, y, z = map(self._lenient, parts)
         return x, y, z
 
@@ -102,8 +108,10 @@ class Sheet:
 
 def read_sheet(text: str, name: str, is_column: Callable[[str], bool]) -> Sheet:
     """Return the entries of a file in any layout. `is_column` helps to find a table's header."""
-    if _JSON_START.match(text):
-        return _from_json(parse_json(text, name, allow_nan=True), name)
+    if is_json(text):
+        return _from_json(parse_table(text, name), name, is_column)
+    if is_latex(text[:HEAD_BYTES]):
+        text = latex_as_delimited(text, name)
     head = text[:HEAD_BYTES]
     if stray := _LATE_JSON.match(head):
         raise InputError(f"{name} has {quoted(stray[1])} before its JSON. Remove that line.")
@@ -115,6 +123,26 @@ def read_sheet(text: str, name: str, is_column: Callable[[str], bool]) -> Sheet:
     if text.count("\n") > MAX_RUNS + dialect.header_line:
         raise _too_many(name)
     return Sheet(name, dialect.columns, _table_entries(text, dialect, name), dialect.decimal_comma)
+
+
+def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
+    """Return the rows of a data frame. An index of text gives the runs their names."""
+    if not len(frame):
+        raise InputError(f"{name} has no rows.")
+    columns = tuple(map(str, frame.columns))
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy()
+    entries = (
+        Entry(
+            {
+                c: x.tolist() if hasattr(x, "tolist") else x
+                for c, x in zip(columns, row, strict=True)
+            },
+            f"index {index}",
+            clean_label(index) if isinstance(index, str) else "",
+        )
+        for index, row in zip(frame.index, rows, strict=True)
+    )
+    return Sheet(name, columns, entries)
 
 
 def clean_label(text: str) -> str:
@@ -179,23 +207,17 @@ def _is_physical(key: str) -> bool:
     return column_key(key).startswith(("reference", "relaxed", "remnant", "final"))
 
 
-def _from_json(document: Any, name: str) -> Sheet:
+def _from_json(document: Any, name: str, is_column: Callable[[str], bool]) -> Sheet:
     if isinstance(document, dict) and document.get("format") == "nrfit":
         raise InputError(f"{name} is a fit file, not a catalog. Give the file of runs to -c.")
     if isinstance(document, dict) and isinstance(document.get("simulations"), dict | list):
         document = document["simulations"]
-    if len(document) > MAX_RUNS:
+    rows = json_rows(document, name, is_column)
+    if len(rows) > MAX_RUNS:
         raise _too_many(name)
-    if isinstance(document, list):
-        runs = [("", f"entry {number}", run) for number, run in enumerate(document, start=1)]
-    elif 2 * sum(isinstance(value, dict) for value in document.values()) >= len(document):
-        runs = [(clean_label(label), "", run) for label, run in document.items()]
-    else:
-        runs = [("", "", document)]
-    if not runs:
+    if not rows:
         raise InputError(f"{name} holds no runs.")
-    for label, place, run in runs:
-        if not isinstance(run, dict):
-            raise InputError(f"{name}, {place or label}: a run must be a JSON object of fields.")
-    columns = tuple({key: None for _, _, run in runs for key in run})
-    return Sheet(name, columns, (Entry(run, place, label) for label, place, run in runs))
+    columns = tuple({key: None for row in rows for key in row.cells})
+    return Sheet(
+        name, columns, (Entry(cells, place, clean_label(label)) for cells, place, label in rows)
+    )

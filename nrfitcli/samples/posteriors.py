@@ -1,0 +1,141 @@
+"""The result files of parameter estimation, which have the same trees in HDF5 and in JSON.
+
+| Program | Samples |
+|---|---|
+| PESummary | ``LABEL/posterior_samples``, or in early files ``posterior_samples/LABEL`` |
+| bilby, PyCBC | ``posterior`` and ``samples``, with an array for each column |
+| LALInference | ``lalinference/SAMPLER/posterior_samples`` |
+| GWTC-1 | ``LABEL`` |
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from nrfitcli.errors import InputError
+from nrfitcli.files.cells import quoted
+from nrfitcli.samples.batches import SampleTable, batch_rows, damage_named, from_values, typed_table
+
+_SAMPLES = "posterior_samples"
+_LALINFERENCE = "lalinference"
+
+
+class _Table(NamedTuple):
+    columns: Sequence[str]
+    length: int
+    read: Callable[[slice], Any]
+    """Returns some rows, as something that takes the name of a column as its index."""
+    attributes: Mapping[str, Any] = {}
+
+
+@contextmanager
+def open_hdf5(stream: BinaryIO, name: str, label: str | None) -> Iterator[SampleTable]:
+    """Yield the samples of one analysis. `label` may be left out if there is only one."""
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(
+            f"{name} is an HDF5 file, which needs h5py. Install it with: pip install h5py"
+        ) from None
+
+    with damage_named(name, "HDF5"):
+        file = h5py.File(stream, "r")
+    with file:
+        if not (samples := find_samples(file, name, label, "HDF5")):
+            raise InputError(
+                f"{name} has no table LABEL/{_SAMPLES}, as PESummary writes it, and no group of "
+                "equally long columns, as bilby and PyCBC do. Save the samples as CSV; from the "
+                "chains of PyCBC, take them with pycbc_inference_extract_samples."
+            )
+        yield samples
+
+
+def find_samples(root: Any, name: str, label: str | None, kind: str) -> SampleTable | None:
+    """Return the samples of one analysis in a tree, or None if the tree has no analysis."""
+    with damage_named(name, kind):
+        tables = {key: table for key, node in _places(root) if (table := _table(node))}
+    if not tables:
+        return None
+    label = _choose(list(tables), label, name)
+    table = tables[label]
+    with damage_named(name, kind):
+        f_ref = _f_ref(root, label, table)
+
+    def parts() -> Iterator[Sequence[pa.Array]]:
+        step = batch_rows(table.columns)
+        for start in range(0, table.length, step):
+            with damage_named(name, kind):
+                rows = table.read(slice(start, start + step))
+            yield [from_values(rows[column]) for column in table.columns]
+
+    samples = typed_table(name, table.columns, table.length, parts())
+    return replace(samples, label=label, f_ref=f_ref, inverse_q=_LALINFERENCE in root)
+
+
+def _places(root: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each node that may hold samples, with the label that it would have."""
+    for key, node in _children(root).items():
+        yield key, _children(node).get(_SAMPLES)
+        if key in ("posterior", "samples", _SAMPLES) or hasattr(node, "dtype"):
+            yield key, node
+        if key == _SAMPLES:
+            yield from _children(node).items()
+        if key == _LALINFERENCE:
+            yield from ((n, _children(run).get(_SAMPLES)) for n, run in _children(node).items())
+
+
+def _children(node: Any) -> Mapping[str, Any]:
+    return node if isinstance(node, Mapping) else {}
+
+
+def _table(node: Any) -> _Table | None:
+    if hasattr(node, "dtype") and node.dtype.names and node.ndim == 1:
+        return _Table(node.dtype.names, len(node), node.__getitem__, node.attrs)
+    node = _children(node["content"] if "__dataframe__" in _children(node) else node)
+    columns = {
+        n: data for n, data in node.items() if type(data) is list or getattr(data, "ndim", 0) == 1
+    }
+    if "parameter_names" in columns and "samples" in node:
+        names = from_values(columns["parameter_names"][:]).cast(pa.string()).to_pylist()
+
+        def read(rows: slice) -> dict[str, Any]:
+            return dict(zip(names, zip(*node["samples"][rows], strict=True), strict=True))
+
+        return _Table(names, len(node["samples"]), read)
+    lengths = set(map(len, columns.values()))
+    if len(lengths) != 1:
+        return None
+    return _Table(
+        list(columns), min(lengths), lambda rows: {n: d[rows] for n, d in columns.items()}
+    )
+
+
+def _f_ref(root: Any, label: str, table: _Table) -> float | None:
+    """Return the reference frequency, from wherever one of the programs keeps it."""
+    stated = [getattr(root, "attrs", {}).get("f_ref"), table.attributes.get("f_ref")]
+    for path in (
+        (label, "meta_data", "meta_data", "f_ref"),
+        ("meta_data", label, "meta_data", "f_ref"),
+        ("meta_data", "likelihood", "waveform_arguments", "reference_frequency"),
+    ):
+        node = root
+        for key in path:
+            node = _children(node).get(key)
+        stated.append(node)
+    for value in stated:
+        with suppress(TypeError, ValueError, IndexError):
+            return float(np.ravel(np.asarray(value))[0])
+    return None
+
+
+def _choose(labels: Sequence[str], label: str | None, name: str) -> str:
+    if label in labels or (label is None and len(labels) == 1):
+        return label or labels[0]
+    fault = "holds several analyses" if label is None else f"has no analysis {quoted(label, 80)}"
+    raise InputError(f"{name} {fault}. Choose with --label from {', '.join(labels)}.")

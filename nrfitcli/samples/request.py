@@ -1,0 +1,138 @@
+"""What is asked of a table of samples, and which of its columns, or which flags, answer it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nrfitcli._types import Array
+from nrfitcli.errors import InputError, notice, warn
+from nrfitcli.files.cells import quoted
+from nrfitcli.model.fit import Fit
+from nrfitcli.samples.batches import SampleTable
+from nrfitcli.samples.single import FREQUENCIES, require_frequency
+from nrfitcli.tables.conversion import Converter
+from nrfitcli.tables.layout import Layout, find_layout
+from nrfitcli.tables.spellings import SPELLINGS, Header, in_our_names
+
+Filler = Callable[[int], Array]
+"""Gives the next so many values of a column that the table lacks."""
+
+_USUAL = "q, mass_ratio, eta, m1, m2, chi1, chi1x, a1, tilt1, phi12, omega_ref, and so on"
+_OVERRULED = {
+    "q": ("q", "mass_ratio", "eta", "m2", "m2_source"),
+    "phi12": ("phi12",),
+    **{f"m{i}": (f"m{i}", f"m{i}_source", "total_mass", "chirp_mass") for i in "12"},
+    **{f"chi{i}": (f"chi{i}", f"chi{i}x", f"chi{i}y", f"a{i}", f"tilt{i}") for i in "12"},
+}
+"""The columns that a flag would take the place of. It may fill only what is missing."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to compute for each row."""
+
+    predictor: Fit
+    interval: float | None = None
+    confidence: bool = False
+    blank_invalid: bool = False
+    """Whether a row that is no possible binary gets blanks, where it would be an error."""
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """The choices of ``--column``."""
+    constants: Mapping[str, float] = field(default_factory=dict)
+    """What holds for every row, by our name of the column that it stands for."""
+    draw_phi12: bool = False
+    """Whether the angle between the in-plane spins is drawn at random for each row."""
+    seed: int = 0
+
+    @property
+    def evolves(self) -> bool:
+        """Whether the model depends on the frequency at which the spins are given."""
+        return "omega_ref" in self.predictor.precessing.inputs
+
+
+def choose_columns(table: SampleTable, request: Request) -> tuple[Layout, dict[int, Filler]]:
+    """Return the layout, in which each flag is a further column, and what fills those."""
+    renamed = in_our_names(request.renamed, SPELLINGS, _USUAL)
+    header = Header(table.name, table.columns, renamed)
+    for ours in renamed.keys() - header.named.keys():
+        raise header.lacks(ours)
+    added = _added_columns(table, request, header)
+    choices = renamed | {ours: name for ours, (name, _) in added.items()}
+    if (
+        table.inverse_q
+        and not header.named.keys() & {"q", "mass_ratio"}
+        and not header.first(["m1 m2"])
+    ):
+        choices |= {"mass_ratio": "q"} if "q" in header.keys else {}
+    header = Header(table.name, (*table.columns, *(name for name, _ in added.values())), choices)
+    chosen = [name for name in FREQUENCIES if name in added] or [
+        n for n in FREQUENCIES if n in renamed
+    ]
+    layout = find_layout(header, chosen or FREQUENCIES * request.evolves)
+    if "f_ref" in layout.frequency and not layout.in_suns:
+        raise InputError(
+            f"{header.spelled(layout.frequency)} is in Hz, so it needs the detector-frame masses "
+            f"in suns, which {table.name} lacks. Add them, or give Mω with --omega-ref."
+        )
+    idle = [f"--column {o}={renamed[o]}" for o in renamed if o in added or o not in layout.used]
+    idle += [name for ours, (name, _) in added.items() if ours not in layout.used]
+    for flag in (flag for flag in idle if not flag.startswith("--column eccentricity=")):
+        raise InputError(
+            f"{flag} would have no effect: other columns take its place, or one that goes with "
+            "it is missing."
+        )
+    return layout, {header.named[ours]: filler for ours, (_, filler) in added.items()}
+
+
+def describe_columns(table: SampleTable, converter: Converter, request: Request) -> None:
+    """Say in one notice which columns are used, and in further ones what is in doubt."""
+    layout, spelled = converter.layout, converter.layout.header.spelled
+    label = table.label and f"In {quoted(table.label, 80)}: "
+    meaning = converter.meaning and f" ({converter.meaning})"
+    when = "" if request.evolves else ", not evolved"
+    if request.evolves and layout.frequency:
+        when = f", at {spelled(layout.frequency)}"
+    text = f"{label}{'m' if label else 'M'}asses from {spelled(layout.ratio)}{meaning}; "
+    text += f"spins from {spelled(*layout.spins, layout.azimuths)}{when}."
+    units = [
+        spelled(group) + (suffix and f" for {suffix}") for suffix, group in layout.totals.items()
+    ]
+    notice(text + (f" Results are in the units of {', and of '.join(units)}." if units else ""))
+    for text, doubt in layout.remarks():
+        (warn if doubt else notice)(f"{table.name}: {text}")
+
+
+def _added_columns(
+    table: SampleTable, request: Request, header: Header
+) -> dict[str, tuple[str, Filler]]:
+    """Return what stands in for a column, by our name: what messages call it, and its values."""
+
+    def constant(value: float) -> Filler:
+        return lambda rows: np.full(rows, value)
+
+    added = {
+        ours: ("--" + ours.replace("_", "-"), constant(value))
+        for ours, value in request.constants.items()
+    }
+    if request.draw_phi12:
+        generator = np.random.default_rng([request.seed, 12])  # apart from any other draw
+        added["phi12"] = "--phi12 draw", lambda rows: generator.uniform(0, 2 * math.pi, rows)
+    for ours, (flag, _) in added.items():
+        if found := header.each(_OVERRULED.get(ours, ())) or (
+            ours == "phi12" and header.first(["phi1 phi2"])
+        ):
+            raise InputError(
+                f"{flag} fills a column that is missing, but {table.name} has "
+                f"{header.spelled(found)}."
+            )
+    stated = added.keys() & set(FREQUENCIES) or not request.evolves or header.each(FREQUENCIES)
+    if table.f_ref is not None and not stated:
+        f_ref = require_frequency(
+            f"The f_ref of {table.name}, which --f-ref overrides,", table.f_ref
+        )
+        added["f_ref"] = f"the file's f_ref of {f_ref:g} Hz", constant(f_ref)
+    return added
