@@ -28,6 +28,7 @@ from nrfitcli.model import conditions
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
+from nrfitcli.model.intervals import noise_knee
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, STEPS, Step
 from nrfitcli.physics.binary import MASS_RATIO_TOLERANCE, has_equal_spins
@@ -58,7 +59,7 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
     for quantity in quantities:
         measured = runs.measurements(quantity)
         _require_even(quantity, measured)
-        coverage = Coverage.of_runs(measured.binaries)
+        coverage = Coverage.of_runs(measured.binaries, measured.relative_weights)
         if start is None:
             variant = replace(quantity, combine=options.combine or quantity.combine)
             fits[quantity.name] = QuantityFit(variant, options.spin_parameter or "s-hat", coverage)
@@ -70,7 +71,7 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
 def with_runs(fit: Fit, runs: Runs) -> Fit:
     """Return a fit that `begin` has just made, for other runs: those of a fold, say."""
     fits = {
-        name: replace(part, coverage=Coverage.of_runs(runs.measurements(part.quantity).binaries))
+        name: part.calibrated_to(runs.measurements(part.quantity))
         for name, part in fit.fits.items()
     }
     return replace(fit, fits=fits, runs=runs)
@@ -99,7 +100,7 @@ def advance(
         for name, before in fit.narrowed(only).fits.items():
             options[name] = replace(options[name].through(target), **(changes or {}))
             task = replace(task_of(fit, before.quantity), options=options[name])
-            fits[name] = _advance(before, target, task, progress)
+            fits[name] = _with_reach(_advance(before, target, task, progress), task)
             _repeat_warnings(before, fits[name])
     result = _with_options(replace(fit, fits=fits), options)
     _warn_of_violations(result)
@@ -147,6 +148,12 @@ def _advance(fit: QuantityFit, target: str, task: Task, progress: Progress) -> Q
             progress(f"{task.quantity.label}: {STEP_TITLES[name]}", 0, None)
             fit = fit.with_step(name, _STEPS[name](fit, task)[0])
     return fit
+
+
+def _with_reach(fit: QuantityFit, task: Task) -> QuantityFit:
+    """Record where the runs lie, for the warning of extrapolation and for the intervals."""
+    knee = noise_knee(fit.quantity, task.measured) if fit.complete else 0.0
+    return replace(fit.calibrated_to(task.measured), noise_knee=knee)
 
 
 def _is_inherited(fit: QuantityFit, name: str, task: Task) -> bool:

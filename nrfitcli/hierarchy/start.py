@@ -41,7 +41,7 @@ def inherit(model: Fit, quantity: Quantity, coverage: Coverage, options: FitOpti
         "coefficients": {g: final[g] for g in surface.coefficients},
     }
     steps["limit"] = replace(steps["limit"], details={"start_2d": fallback})
-    return replace(source, coverage=coverage, steps=steps)
+    return replace(source, coverage=coverage, steps=steps, noise_knee=0.0)
 
 
 def inherited_surface(fit: QuantityFit, why: str) -> Step | None:

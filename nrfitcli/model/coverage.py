@@ -1,17 +1,35 @@
-"""The range of the runs that a model was calibrated to."""
+"""The range of the runs that a model was calibrated to, and where in it they lie."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from nrfitcli._types import Array
+from nrfitcli.files.fields import Fields
+from nrfitcli.model.footprint import (
+    ALIGNED,
+    Chart,
+    Footprint,
+    all_near,
+    read_footprint,
+    write_footprint,
+)
 from nrfitcli.physics.binary import Binaries, is_spinning
 
 _SLACK = 2e-3
 """Relaxed masses and spins miss the round values that a run aims for by about this much."""
+_SPIN_SLACK = 0.05
+"""Where a footprint judges the distance, the thin tails of a posterior may pass the range."""
+_LEAST_WEIGHT = 1e-4
+"""Relative to a good run. A run with less has 100 times its error, and hardly moves the fit."""
+
+_MANY = 200_000
+"""Of more binaries, it is quicker to ask first whether their whole range is near the runs."""
+_BOUNDS = ("max_q", "min_spin", "max_spin", "max_spinning_q")
 
 
 class Coverage(NamedTuple):
@@ -22,6 +40,8 @@ class Coverage(NamedTuple):
     max_spin: float
     max_spinning_q: float = math.inf
     """The largest mass ratios are often run only without spin."""
+    footprints: tuple[Footprint, ...] = ()
+    """Of the runs that carry weight, if they are known. A binary must be near each."""
 
     def __str__(self) -> str:
         less = f" ({self.max_spinning_q:.3g} with spin)" if self._spins_end_sooner else ""
@@ -29,11 +49,16 @@ class Coverage(NamedTuple):
         return f"q up to {self.max_q:.3g}{less}, {spins}"
 
     @classmethod
-    def of_runs(cls, binaries: Binaries) -> Coverage:
-        """Return the range that a model calibrated to `binaries` records."""
+    def of_runs(cls, binaries: Binaries, weights: Array, chart: Chart = ALIGNED) -> Coverage:
+        """Return what a model records that was calibrated to `binaries`.
+
+        `weights` are relative to that of a good run.
+        """
         spinning = binaries.heavier_first().q[is_spinning(binaries)]
         exact = cls.of(binaries)._replace(max_spinning_q=float(spinning.max(initial=1.0)))
-        return cls(*(round(bound, 4) for bound in exact))
+        bounds = {name: round(getattr(exact, name), 4) for name in _BOUNDS}
+        weighty = binaries[weights >= _LEAST_WEIGHT]
+        return cls(**bounds, footprints=(Footprint.of(weighty, chart),))
 
     @classmethod
     def of(cls, binaries: Binaries) -> Coverage:
@@ -49,15 +74,51 @@ class Coverage(NamedTuple):
     @classmethod
     def common(cls, coverages: Iterable[Coverage]) -> Coverage:
         """Return the range that all of `coverages` have."""
-        max_q, min_spin, max_spin, max_spinning_q = zip(*coverages, strict=True)
-        return cls(min(max_q), max(min_spin), min(max_spin), min(max_spinning_q))
+        max_q, min_spin, max_spin, max_spinning_q, footprints = zip(*coverages, strict=True)
+        distinct = tuple(dict.fromkeys(sum(footprints, ())))
+        return cls(min(max_q), max(min_spin), min(max_spin), min(max_spinning_q), distinct)
+
+    def joined(self, other: Coverage) -> Coverage:
+        """Return the coverage of the runs of both. It has a footprint only if both do."""
+        return Coverage(
+            max(self.max_q, other.max_q),
+            min(self.min_spin, other.min_spin),
+            max(self.max_spin, other.max_spin),
+            max(self.max_spinning_q, other.max_spinning_q),
+            tuple(a | b for a, b in zip(self.footprints, other.footprints, strict=False)),
+        )
+
+    @property
+    def description(self) -> str:
+        """The range, and how it is judged, for one who has been told that they left it."""
+        if not self.footprints:
+            return f"({self})."
+        stand_in = any(footprint.stand_in for footprint in self.footprints)
+        judged = ", to judge by a stand-in from the public catalogs" * stand_in
+        return f"({self}). They fill that range unevenly, and some input is far from them{judged}."
 
     def holds(self, binaries: Binaries, extent: Coverage) -> bool:
-        """Tell whether `binaries`, whose range is `extent`, lie inside this one."""
+        """Tell whether `binaries`, whose range is `extent`, lie in this one and near its runs."""
+        if not self._spans(binaries, extent):
+            return False
+        aligned = all(footprint.chart is ALIGNED for footprint in self.footprints)
+        if aligned and len(binaries) > _MANY and all_near(self.footprints, extent.lattice()):
+            return True
+        return all_near(self.footprints, binaries)
+
+    def lattice(self) -> Binaries:
+        """Return binaries that fill the range, about twice as finely as the cells of `ALIGNED`."""
+        spins = self.min_spin, self.max_spin
+        axes = np.geomspace(1, self.max_q, 30), np.linspace(*spins, 50), np.linspace(*spins, 14)
+        q, chi1, chi2 = (axis.ravel() for axis in np.meshgrid(*axes))
+        return Binaries(q, chi1, chi2)
+
+    def _spans(self, binaries: Binaries, extent: Coverage) -> bool:
+        slack = _SPIN_SLACK if self.footprints else _SLACK
         if (
             extent.max_q > self.max_q * (1 + _SLACK)
-            or extent.min_spin < self.min_spin - _SLACK
-            or extent.max_spin > self.max_spin + _SLACK
+            or extent.min_spin < self.min_spin - slack
+            or extent.max_spin > self.max_spin + slack
         ):
             return False
         reach = self.max_spinning_q * (1 + _SLACK)
@@ -68,3 +129,17 @@ class Coverage(NamedTuple):
     @property
     def _spins_end_sooner(self) -> bool:
         return self.max_spinning_q * (1 + _SLACK) < self.max_q
+
+
+def write_coverage(coverage: Coverage) -> dict[str, Any]:
+    """Return a coverage as plain JSON."""
+    bounds = {name: getattr(coverage, name) for name in _BOUNDS}
+    footprints = [write_footprint(each) for each in coverage.footprints]
+    return {**bounds, "footprints": footprints} if footprints else bounds
+
+
+def read_coverage(fields: Fields) -> Coverage:
+    """Undo `write_coverage`. Older files have no footprints."""
+    footprints = fields.children("footprints") if fields.has("footprints") else []
+    bounds = {name: fields.number(name) for name in _BOUNDS}
+    return Coverage(**bounds, footprints=tuple(map(read_footprint, footprints)))

@@ -50,10 +50,17 @@ class Fit:
         """What was fitted."""
         return tuple(fit.quantity for fit in self.fits.values())
 
-    @property
+    @cached_property
     def coverage(self) -> Coverage:
-        """The range of the calibration runs."""
-        return Coverage.common(fit.coverage for fit in self.fits.values())
+        """The range of the calibration runs, and where in it they lie."""
+        return Coverage.common(map(self._coverage_of, self.fits.values()))
+
+    def _coverage_of(self, fit: QuantityFit) -> Coverage:
+        """An older file records only the range, but its runs can tell the rest."""
+        if fit.coverage.footprints or self.runs is None:
+            return fit.coverage
+        found = fit.calibrated_to(self.runs.measurements(fit.quantity)).coverage
+        return fit.coverage._replace(footprints=found.footprints)
 
     @property
     def finishing_command(self) -> str:

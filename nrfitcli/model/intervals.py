@@ -14,8 +14,13 @@ from nrfitcli.errors import InputError, notice
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import DEGREES_OF_FREEDOM, matrix_root
 from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.runs import Measurements
 
 _BLOCK = 8192
+_LARGEST_KNEE = 0.08
+"""About q = 10. Up to there, real runs scatter about a fit no less than at equal masses."""
+_WEIGHT_BELOW_KNEE = 0.05
 
 
 class Uncertainty(NamedTuple):
@@ -45,13 +50,35 @@ def uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:
 def half_width(fit: QuantityFit, binaries: Binaries, level: float, confidence: bool) -> Array:
     """Return the half width of Eq. (D1); with `confidence`, without its σ̂²."""
     _admit_missing_covariance(fit, confidence)
+    _admit_constant_noise(fit, binaries, confidence)
     widths = np.empty(len(binaries))
     for start in range(0, len(binaries), _BLOCK):
         block = slice(start, start + _BLOCK)
         modes, noise, degrees_of_freedom = uncertainty(fit, binaries[block])
+        if fit.noise_knee:
+            noise = noise * np.minimum(binaries.eta[block] / fit.noise_knee, 1.0) ** 2
         variance = np.einsum("nk,nk->n", modes, modes) + (0.0 if confidence else noise)
         widths[block] = two_sided_t(level, degrees_of_freedom) * np.sqrt(variance)
     return widths
+
+
+def noise_knee(quantity: Quantity, measured: Measurements) -> float:
+    """Return the η below which the noise should shrink with η, or 0 if it need not.
+
+    What vanishes at η = 0 cannot keep there the scatter of runs at comparable masses. So that
+    holds as far down as the runs that measured it, and then falls as the quantity does.
+    """
+    if not _vanishes_unscaled(quantity):
+        return 0.0
+    order = np.argsort(measured.binaries.eta)
+    below = np.cumsum(measured.weights[order]) / measured.weights.sum()
+    last = measured.binaries.eta[order[np.searchsorted(below, _WEIGHT_BELOW_KNEE)]]
+    return min(float(f"{last:.2g}"), _LARGEST_KNEE)
+
+
+def _vanishes_unscaled(quantity: Quantity) -> bool:
+    """Tell whether the quantity vanishes at η = 0 with no scaling to take its noise along."""
+    return quantity.vanishes and not quantity.eta_power
 
 
 def block_covariance(fit: QuantityFit) -> tuple[list[str], Array]:
@@ -67,6 +94,17 @@ def block_covariance(fit: QuantityFit) -> tuple[list[str], Array]:
         if step.covariance is not None:
             covariance[np.ix_(rows, rows)] = step.covariance
     return names, covariance
+
+
+def _admit_constant_noise(fit: QuantityFit, binaries: Binaries, confidence: bool) -> None:
+    if confidence or fit.noise_knee or not _vanishes_unscaled(fit.quantity):
+        return
+    if (binaries.eta < _LARGEST_KNEE / 4).any():
+        option = "--confidence" if any(fit.has_covariance) else "--model nrfit2026 --confidence"
+        notice(
+            "This model's prediction intervals keep the scatter of its runs at every mass ratio, "
+            f"so they are too wide beyond q = 50. {option} gives the error of the formula alone."
+        )
 
 
 def _admit_missing_covariance(fit: QuantityFit, confidence: bool) -> None:

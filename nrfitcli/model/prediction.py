@@ -30,7 +30,8 @@ def predict(
         extent = Coverage.of(binaries)
         _require_possible(binaries, extent)
         if not model.coverage.holds(binaries, extent):
-            warn(f"{model.name} is extrapolating beyond its calibration runs ({model.coverage}).")
+            runs = model.coverage.description
+            warn(f"{model.name} is extrapolating beyond its calibration runs {runs}")
         _warn_of_missing_terms(model, binaries)
 
     values = model.outputs(binaries)

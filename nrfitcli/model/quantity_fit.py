@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from nrfitcli._types import Array
 from nrfitcli.algebra.expression import Expr, named, substitute, symbol, walk
 from nrfitcli.fitting.ansatz import Ratio
@@ -17,9 +19,10 @@ from nrfitcli.formula.refinement import exact_limit_base, refinement_basis
 from nrfitcli.formula.spin_difference import Term, difference
 from nrfitcli.formula.surface import Surface
 from nrfitcli.model.coverage import Coverage
-from nrfitcli.model.step import HIERARCHY, STEPS, Layer, Step
+from nrfitcli.model.step import DEGREES_OF_FREEDOM, HIERARCHY, STEPS, Layer, Step
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.runs import Measurements
 
 
 class PublishedFormula(NamedTuple):
@@ -43,11 +46,33 @@ class QuantityFit:
     steps: Mapping[str, Step] = field(default_factory=dict)
     published: PublishedFormula | None = None
     """If given, this is the base, and there are no steps."""
+    noise_knee: float = 0.0
+    """Below this η, the noise in an interval shrinks in proportion to η."""
 
     @property
     def complete(self) -> bool:
         """Whether the base is whole, so that the fit can predict."""
         return self.published is not None or all(name in self.steps for name in HIERARCHY)
+
+    def calibrated_to(self, measured: Measurements) -> QuantityFit:
+        """Return the fit with the coverage of its runs, by the weight that they have in it."""
+        coverage = Coverage.of_runs(measured.binaries, self.relative_weights(measured))
+        return replace(self, coverage=coverage)
+
+    def relative_weights(self, measured: Measurements) -> Array:
+        """Return the weight of each run, where a good one has 1.
+
+        A layer goes by the noise that it learnt for each code, or by the residual of an outlier.
+        """
+        if self.layer is None:
+            return measured.relative_weights
+        binaries, noise = measured.binaries, self.layer.errors.noise
+        scales = {row.code: row.typical_scale for row in noise}
+        of_code = np.array([scales.get(code, max(scales.values())) for code in measured.codes])
+        misses = (measured.values - self.values(binaries)) / binaries.eta**self.quantity.eta_power
+        variances = (DEGREES_OF_FREEDOM * of_code**2 + misses**2) / (DEGREES_OF_FREEDOM + 1)
+        weights: Array = noise[0].typical_scale ** 2 / variances
+        return weights
 
     def before(self, name: str) -> QuantityFit:
         """Return the fit as it stood before the step `name`."""

@@ -36,6 +36,11 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def relative_weights(self) -> Array:
+        """The weights, where a good run has 1."""
+        return self.weights / float(np.quantile(self.weights, 0.9, method="lower"))
+
     def __getitem__(self, rows: Any) -> Measurements:
         return Measurements(
             self.ids[rows],

@@ -51,7 +51,7 @@ def test_saving_and_loading_changes_nothing(path, tmp_path):
 
 def test_the_documented_keys_are_there():
     document = json.loads(fit_text(), parse_constant=pytest.fail)
-    assert (document["format"], document["version"]) == ("nrfit", 1)
+    assert (document["format"], document["version"]) == ("nrfit", 2)
     assert {"program_version", "options", "sources", "synthetic"} <= set(document["provenance"])
     assert list(steps(document)) == ["eta", "spin", "limit", "2d", "3d"]
     eta = steps(document)["eta"]
@@ -80,8 +80,11 @@ def test_a_model_of_synthetic_data_says_so(path):
         (lambda d: d.update(version=3), "version 3.*Upgrade"),
         (lambda d: d.pop("format"), "not a fit file"),
         (lambda d: steps(d).pop("limit"), "steps.limit is missing"),
-        (lambda d: steps(d)["eta"].update(chosen="P(5)"), r"eta.names should be.*P\(5\)"),
-        (lambda d: steps(d)["3d"].update(chosen="__import__('os')"), "not a 3D ansatz"),
+        (
+            lambda d: steps(d)["eta"].update(chosen="P(5)", form=None),
+            r"eta.names should be.*P\(5\)",
+        ),
+        (lambda d: steps(d)["3d"].update(chosen="__import__('os')", form=None), "not a 3D ansatz"),
         (lambda d: steps(d)["eta"]["coefficients"].update(a2="x"), "a2 should be a number"),
         (lambda d: steps(d)["eta"]["coefficients"].update(a2=float("nan")), "NaN"),
         (lambda d: steps(d)["eta"]["covariance"].pop(), "3 × 3 numbers"),

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,8 @@ from scipy import stats
 from nrfitcli import InputError, load_model
 from nrfitcli.algebra.evaluation import differentiate, evaluate
 from nrfitcli.catalog.table import runs_of
-from nrfitcli.model.intervals import block_covariance, uncertainty
+from nrfitcli.model.file.document import read_fit, write_fit
+from nrfitcli.model.intervals import block_covariance, half_width, uncertainty
 from nrfitcli.physics.binary import Binaries
 
 from support.catalogs import with_other_runs
@@ -83,3 +85,24 @@ def test_the_published_fit_uses_its_variance_alone_and_says_so(caplog):
     assert "variance estimate alone" in caplog.text
     with pytest.raises(InputError, match="no confidence interval"):
         load_model().predict(4, 0.5, -0.3, interval=0.9, confidence=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"refine": True}])
+def test_the_interval_shrinks_with_the_energy_at_large_mass_ratios(options, tmp_path):
+    write_fit(demo_fit(ansatz="paper", **options), tmp_path / "fit.json")
+    fit = read_fit(tmp_path / "fit.json").fits["radiated_energy"]
+    far, near = Binaries.broadcast([1e3, 1e5], 0, 0), random_binaries(max_q=4)
+    assert (half_width(fit, far, 0.9, False) < 0.1 * fit.values(far)).all()
+    constant = replace(fit, noise_knee=0.0)
+    assert (half_width(constant, far, 0.9, False) > 0.4 * fit.values(far)).all()
+    assert np.array_equal(*(half_width(f, near, 0.9, False) for f in (fit, constant)))
+    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 2
+
+
+@pytest.mark.parametrize(
+    ("q", "confidence", "told"), [(90, False, True), (90, True, False), (9, False, False)]
+)
+def test_a_model_with_constant_noise_points_to_the_confidence_interval(caplog, q, confidence, told):
+    caplog.set_level("INFO")
+    load_model("nrfit2026").predict(q, 0, 0, interval=0.9, confidence=confidence)
+    assert ("--confidence" in caplog.text) == told

@@ -12,6 +12,7 @@ from nrfitcli.assess.validate import REFIT, validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.model.intervals import half_width
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import REMNANT
 from nrfitcli.pipeline import begin
@@ -61,8 +62,10 @@ def test_its_intervals_widen_where_there_are_no_runs(shipped):
 def test_the_catalogs_rebuild_it(shipped, catalog):
     rebuilt, binaries = fit_of(catalog, refine=True), random_binaries(max_q=1e3)
     assert largest_difference(rebuilt, shipped, binaries) < 1e-7
-    for name, widths in rebuilt.half_widths(binaries, 0.9, False).items():
-        np.testing.assert_allclose(widths, shipped.half_widths(binaries, 0.9, False)[name], 1e-2)
+    assert rebuilt.coverage == shipped.coverage
+    for name, part in rebuilt.fits.items():
+        as_shipped = replace(part, noise_knee=0.0), shipped.fits[name]
+        np.testing.assert_allclose(*(half_width(f, binaries, 0.9, False) for f in as_shipped), 1e-2)
 
 
 def test_refining_beats_the_published_fit_several_times_on_unseen_runs(catalog):

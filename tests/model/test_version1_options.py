@@ -36,6 +36,6 @@ def test_a_stored_model_is_saved_as_it_was_read(name, tmp_path):
 def test_a_quantity_of_ones_own_can_be_refitted_from_its_file_alone(nrfit):
     name = "synthetic-own-quantity.json"
     nrfit("fit-3d", FOLDER / name, "-o", "again.json")
-    remnant = nrfitcli.load_model("again.json").predict(**EXPECTED["calls"]["prediction"])
-    for key, values in EXPECTED["results"][name]["prediction"].items():
+    remnant = nrfitcli.load_model("again.json").predict(**EXPECTED["calls"]["confidence"])
+    for key, values in EXPECTED["results"][name]["confidence"].items():
         np.testing.assert_allclose(getattr(remnant, key), values, rtol=0, atol=1e-7, err_msg=key)

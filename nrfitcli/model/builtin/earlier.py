@@ -16,6 +16,7 @@ from nrfitcli.algebra.expression import (
     symbol,
     total,
 )
+from nrfitcli.model.builtin.uib2016 import stand_in
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import PublishedFormula, QuantityFit
@@ -253,6 +254,7 @@ def _model(
     formulas: Mapping[Quantity, PublishedFormula],
     drew_on: tuple[str, ...],
 ) -> Fit:
+    coverage = coverage._replace(footprints=(stand_in(),))  # their runs are mostly among those
     fits = {
         quantity.name: QuantityFit(quantity, "s-hat", coverage, published=formula)
         for quantity, formula in formulas.items()

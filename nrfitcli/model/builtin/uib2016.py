@@ -7,13 +7,18 @@ energy follow from the constraint at Ŝ = 1, so they are derived here as in any 
 
 from __future__ import annotations
 
+import json
+import os
 from collections.abc import Mapping
+from functools import cache
 
+from nrfitcli.files.fields import Fields
 from nrfitcli.fitting.ansatz import Ansatz
 from nrfitcli.formula.spin_difference import DifferenceForm
 from nrfitcli.formula.surface import SurfaceForm
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
+from nrfitcli.model.footprint import Footprint, read_footprint
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY, Quantity
@@ -122,7 +127,17 @@ def _assemble(
         "2d": Step(surface, _REASON, products(f_free), n_data=60),
         "3d": Step(terms, _REASON, final, n_data=298, noise_variance=variance),
     }
-    return QuantityFit(quantity, "s-hat", Coverage(18.0, -0.95, 0.994, 18.0), steps)
+    return QuantityFit(quantity, "s-hat", Coverage(18.0, -0.95, 0.994, 18.0, (stand_in(),)), steps)
+
+
+@cache
+def stand_in() -> Footprint:
+    """Return where the runs of 2016 lie, by a stand-in for the paper's unpublished table.
+
+    It is of 449 runs: SXS up to 0305, RIT up to 0126, GaTech's and the paper's BAM runs.
+    """
+    with open(os.path.join(os.path.dirname(__file__), "stand_in.json"), encoding="utf-8") as file:
+        return read_footprint(Fields(json.load(file)))
 
 
 def published_part(quantity: Quantity) -> QuantityFit | None:

@@ -14,13 +14,13 @@ from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
 from nrfitcli.files.input import decode, input_name, parse_json, read_bytes
 from nrfitcli.files.output import write_text
-from nrfitcli.model.coverage import Coverage
+from nrfitcli.model.coverage import read_coverage, write_coverage
 from nrfitcli.model.file.checksum import checksum, is_intact
 from nrfitcli.model.file.records import read_steps, write_step
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.outputs import ALIGNED_INPUTS
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.physics.binary import SPIN_PARAMETERS, Binaries, InPlaneSpins
+from nrfitcli.physics.binary import EQUAL_MASS_ETA, SPIN_PARAMETERS, Binaries, InPlaneSpins
 from nrfitcli.physics.definition import read_definition, write_definition
 from nrfitcli.physics.runs import Runs
 
@@ -79,6 +79,7 @@ def _oldest_version(fit: Fit) -> int:
     """Return 2 if a reader of version 1 would refuse the fit, or take it for another model."""
     newer = [
         fit.runs is not None and fit.runs.binaries.in_plane is not None,
+        any(part.noise_knee for part in fit.fits.values()),
     ]
     return 2 if any(newer) else 1
 
@@ -101,7 +102,8 @@ def _write_quantity(fit: QuantityFit, version: int) -> dict[str, Any]:
     return {
         "definition": write_definition(fit.quantity),
         "spin_parameter": fit.spin_parameter,
-        "range": fit.coverage._asdict(),
+        "range": write_coverage(fit.coverage),
+        **({"noise_knee": fit.noise_knee} if version > 1 else {}),
         "steps": {name: write_step(step, version) for name, step in fit.steps.items()},
     }
 
@@ -110,11 +112,14 @@ def _read_quantity(fields: Fields, key: str) -> QuantityFit:
     quantity = read_definition(fields.child("definition"))
     if quantity.name != key:
         raise fields.child("definition").fault("name", key)
-    bounds = fields.child("range")
+    knee = fields.optional_number("noise_knee") or 0.0
+    if not 0 <= knee <= EQUAL_MASS_ETA:
+        raise fields.fault("noise_knee", f"from 0 to {EQUAL_MASS_ETA}")
     empty = QuantityFit(
         quantity,
         fields.choice("spin_parameter", SPIN_PARAMETERS),
-        Coverage(*(bounds.number(name) for name in Coverage._fields)),
+        read_coverage(fields.child("range")),
+        noise_knee=knee,
     )
     return read_steps(fields.child("steps"), empty)
 
