@@ -12,7 +12,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 # These must be set before numpy is imported.
@@ -21,6 +20,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import numpy as np
 from gwModels.remnants import gwModelRemS_chif, gwModelRemS_mf
 from joblib import Parallel, delayed
+from real_runs import add_data_option, load
 from scipy.stats import norm
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
@@ -127,20 +127,9 @@ def cells(repeats: Sequence[np.ndarray]) -> list[str]:
     return [*(f"{mean:.1f}" if mean < 20 else f"{mean:.0f}" for mean in means), coverage]
 
 
-def load(data: str | None) -> nrfitcli.Catalog:
-    if data is None:
-        return nrfitcli.load_catalog("sxs:v3.0.0", "rit", "paper-bam")
-    files = ("sxs/simulations_v3.0.0.bz2", "rit/rit_catalog.json")
-    return nrfitcli.load_catalog(*(Path(data, name) for name in files), "paper-bam")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument(
-        "--data",
-        default=os.environ.get("NRFIT_TEST_DATA"),
-        help="the folder of real catalogs, as for the tests (default: $NRFIT_TEST_DATA)",
-    )
+    add_data_option(parser)
     parser.add_argument("--seeds", type=int, default=3, help="how many times to deal the folds")
     parser.add_argument("--jobs", type=int, default=1, help="how many fits run at once")
     parser.add_argument("--only", default="", help="score only the models with this in their name")

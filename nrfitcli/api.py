@@ -189,6 +189,7 @@ def fit(
     name of ``nrfit fit``. Raises `InputError` for bad input, and `FitError` if no
     acceptable fit exists.
     """
+    from nrfitcli.assess.verdict import judge, warn_of_doubts
     from nrfitcli.catalog.load import load_catalog
     from nrfitcli.catalog.table import Catalog
     from nrfitcli.hierarchy.options import FitOptions
@@ -212,4 +213,6 @@ def fit(
     wanted = resolve_quantities(quantities)
     if not isinstance(catalog, Catalog):
         catalog = load_catalog(catalog, quantities=wanted)
-    return Model(run_all(begin(catalog, wanted, options)))
+    result = run_all(begin(catalog, wanted, options))
+    warn_of_doubts(result, judge(result))
+    return Model(result)

@@ -1,24 +1,54 @@
-"""Whether to trust a fit: a verdict on each quantity, with its reasons and what to do."""
+"""Whether to trust a fit: a verdict on each quantity, with its reasons and what to do.
+
+A fit always looks good on its own runs, and goes wrong where it has none. So the main test is
+how far it strays from nrfit2026 over typical binaries, in units of how far the paper's fit does.
+A quantity that those models lack is judged by its own uncertainty there, which is a weaker test.
+``benchmarks/verdict.py`` measures both against runs that were left out.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from nrfitcli._types import Array
 from nrfitcli.errors import warn
+from nrfitcli.fitting.ranking import POLE
 from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.model import conditions
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.builtin.uib2016 import published_part
 from nrfitcli.model.fit import Fit
+from nrfitcli.model.intervals import uncertainty
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.step import Residuals
+from nrfitcli.model.step import STEP_TITLES, Residuals
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import SUBSET_LABELS, Measurements, codes_by_size
 
 SOUND, DOUBTFUL = "sound", "doubtful"
 
+_BEST = "nrfit2026"
 _THIN = 6
+"""A step with fewer runs cannot tell one ansatz from another."""
+_MAX_STRAY = 1.4
+_MAX_STRAY_IF_THIN = 1.0
+_MAX_MISFIT = 1.5
+"""Each is a multiple of the same figure for the paper's fit."""
+_MAX_UNCERTAINTY = 1.0
+"""A multiple of the runs' scatter about the fit."""
+_MAX_UNEXPLAINED = 0.25
+"""The runs' scatter about the fit, as a share of their scatter about their mean."""
 _SUBSET_OF = {"eta": "nonspinning", "spin": "equal_mass_equal_spin", "2d": "equal_spin"}
+_ROUNDING = 1e-9
+
+_ADD_RUNS = "Keep another model's first steps with --start-from, or add runs with -c."
+_AUDIT = "Look for bad runs and offsets with 'nrfit catalog audit'."
 
 
 class Doubt(NamedTuple):
@@ -78,13 +108,132 @@ def warn_of_doubts(fit: Fit, verdicts: Mapping[str, Verdict]) -> None:
 
 
 def _verdict(fit: QuantityFit, measured: Measurements) -> Verdict:
+    thin = tuple(_thin_subsets(fit))
     if not fit.complete:
-        return Verdict(tuple(_thin_subsets(fit)), None, {})
-    by_code = {
-        code: _agreement(fit, measured[measured.codes == code])
-        for code in codes_by_size(measured.codes)
-    }
-    return Verdict((*_unphysical(fit), *_thin_subsets(fit)), _agreement(fit, measured), by_code)
+        return Verdict((*_poles_so_far(fit), *thin), None, {})
+    published, best = published_part(fit.quantity), _best_part(fit.quantity)
+    with np.errstate(all="ignore"):
+        if published and best:
+            doubts = _beside_other_fits(fit, measured, published, best, thin)
+        else:
+            doubts = _on_its_own(fit, measured, thin)
+        by_code = {
+            code: _agreement(fit, measured[measured.codes == code])
+            for code in codes_by_size(measured.codes)
+        }
+        return Verdict((*_unphysical(fit), *doubts), _agreement(fit, measured), by_code)
+
+
+def _best_part(quantity: Quantity) -> QuantityFit | None:
+    parts = load_fit(_BEST).fits.values()
+    return next((part for part in parts if part.quantity.column == quantity.column), None)
+
+
+def _beside_other_fits(
+    fit: QuantityFit,
+    measured: Measurements,
+    published: QuantityFit,
+    best: QuantityFit,
+    thin: Sequence[Doubt],
+) -> Iterator[Doubt]:
+    """Doubt a fit that is clearly worse than the paper's, on its own runs or away from them."""
+    probes, shares = typical_binaries()
+    truth = best.values(probes)
+    unit = _rms(published.values(probes) - truth, shares)
+
+    own, paper, of_best = (
+        _rms(measured.values - model.values(measured.binaries), measured.weights)
+        for model in (fit, published, best)
+    )
+    # The paper's fit is nearly exact on some lines, and no fit need match it there.
+    if not own <= _MAX_MISFIT * max(paper, unit / 2):
+        yield Doubt(
+            f"It misses its own runs by {own:.1e} (weighted RMS), and {uib2016.NAME} by "
+            f"only {paper:.1e}.",
+            _ADD_RUNS if thin else "Force fewer choices, or add --refine.",
+        )
+
+    gap = fit.values(probes) - truth
+    stray = _rms(gap, shares) / unit
+    if stray <= (_MAX_STRAY_IF_THIN if thin else _MAX_STRAY):
+        return
+    yield from thin
+    row = int(np.argmax(shares * gap**2))
+    reason = (
+        f"Over typical binaries it strays {stray:.1f} times as far from {_BEST} as "
+        f"{uib2016.NAME} does, such as by {abs(gap[row]):.1e} at {_place(probes, row)}."
+    )
+    if of_best > stray * unit:
+        yield Doubt(f"{reason} Its runs differ from {_BEST} too, by {of_best:.1e}.", _AUDIT)
+    else:
+        yield Doubt(reason, _ADD_RUNS if thin else _fill_gap(fit))
+
+
+def _on_its_own(fit: QuantityFit, measured: Measurements, thin: Sequence[Doubt]) -> Iterator[Doubt]:
+    """Doubt a fit that does not describe its runs, or that they do not pin down elsewhere."""
+    yield from thin
+    runs, weights = measured.binaries, measured.weights
+    y = fit.quantity.fitted_from(measured.values, runs)
+    scatter = _rms(y - fit.quantity.fitted_from(fit.values(runs), runs), weights)
+    spread = _rms(y - np.average(y, weights=weights), weights)
+    scatter = max(scatter, _ROUNDING * _rms(y, weights))
+    if not scatter <= _MAX_UNEXPLAINED * spread:
+        yield Doubt(
+            f"It does not describe its runs: they scatter about it {scatter / spread:.0%} as "
+            "widely as about their mean.",
+            f"{_AUDIT} Or try the other --combine, or another eta_power.",
+        )
+
+    probes, shares = typical_binaries()
+    errors = np.linalg.norm(uncertainty(fit, probes).modes, axis=1)
+    errors /= probes.eta**fit.quantity.eta_power
+    looseness = _rms(errors, shares) / scatter
+    if not looseness <= _MAX_UNCERTAINTY:
+        row = int(np.argmax(shares * errors**2))
+        yield Doubt(
+            f"Over typical binaries its standard error is {looseness:.1f} times the scatter of "
+            f"its runs, above all near {_place(probes, row)}.",
+            "Add runs near there; 'nrfit suggest' chooses them.",
+        )
+
+
+def _fill_gap(fit: QuantityFit) -> str:
+    other = f"--start-from {_BEST} --refine" if fit.layer else "--refine"
+    return f"Add runs near there, or try {other}."
+
+
+@cache
+def typical_binaries() -> tuple[Binaries, Array]:
+    """Return a grid, and each point's share of a catalog that is like the public ones.
+
+    Most runs have low mass ratios and moderate spins, and extremal spins are run only at q = 1.
+    """
+    moderate, high = np.linspace(-0.8, 0.8, 5), np.array([-0.95, -0.5, 0.0, 0.5, 0.95])
+    extremal = np.array([-0.97, -0.9, 0.9, 0.95, 0.97, 0.99, 0.998])
+    regions = [
+        (0.70, Binaries.broadcast(*_grid([1, 1.5, 2, 3, 4], moderate, moderate))),
+        (0.14, Binaries.broadcast(*_grid([5, 6, 8], moderate, moderate))),
+        (0.04, Binaries.broadcast(*_grid([10, 14, 18], moderate, [0.0]))),
+        (0.10, Binaries.broadcast(*_grid([1, 1.5, 2], high[[0, -1]], high))),
+        (0.02, Binaries.broadcast(1.0, extremal, extremal)),
+    ]
+    columns = zip(*(binaries.inputs.values() for _, binaries in regions), strict=True)
+    shares = [np.full(len(binaries), share / len(binaries)) for share, binaries in regions]
+    q, chi1, chi2 = map(np.concatenate, columns)
+    return Binaries(q, chi1, chi2), np.concatenate(shares)
+
+
+def _grid(*axes: Any) -> list[Array]:
+    return [axis.ravel().astype(float) for axis in np.meshgrid(*axes, indexing="ij")]
+
+
+def _place(binaries: Binaries, row: int) -> str:
+    q, chi1, chi2 = (values[row] for values in (binaries.q, binaries.chi1, binaries.chi2))
+    return f"q = {q:g}, χ1 = {chi1:g}, χ2 = {chi2:g}"
+
+
+def _rms(values: Array, weights: Array) -> float:
+    return float(np.sqrt(np.average(values**2, weights=weights)))
 
 
 def _agreement(fit: QuantityFit, measured: Measurements) -> Agreement:
@@ -104,11 +253,17 @@ def _unphysical(fit: QuantityFit) -> Iterator[Doubt]:
         yield Doubt(f"It is unphysical ({', '.join(failed)}).", "'nrfit check' shows where.")
 
 
+def _poles_so_far(fit: QuantityFit) -> Iterator[Doubt]:
+    for name, step in fit.steps.items():
+        if step.chosen_candidate and step.chosen_candidate.status == POLE:
+            yield Doubt(f"{step.chosen} has a pole ({STEP_TITLES[name]}).", "Force fewer choices.")
+
+
 def _thin_subsets(fit: QuantityFit) -> Iterator[Doubt]:
     for name, subset in _SUBSET_OF.items():
         step = fit.steps.get(name)
         if step and step.candidates and step.n_data < _THIN:
             yield Doubt(
                 f"It rests on only {step.n_data} {SUBSET_LABELS[subset]} runs.",
-                "Add runs with -c, or keep another model's first steps with --start-from.",
+                _ADD_RUNS,
             )

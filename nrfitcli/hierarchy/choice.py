@@ -21,6 +21,8 @@ from nrfitcli.physics.binary import Binaries
 
 _DOMINANT_SHARE = 0.25
 _DOMINANT_SIGMAS = 5.0
+_DOMINANT_MISS = 0.015
+"""Of the largest value. Real errors are heavy-tailed, so some run always leads, harmlessly."""
 _FAULTS = {
     POLE: "has a pole inside the physical domain",
     UNPHYSICAL: "is unphysical somewhere; 'nrfit check' shows where",
@@ -107,14 +109,16 @@ def _none_admissible(name: str, ranked: Sequence[Candidate], task: Task) -> FitE
 
 
 def _dominant_run(choice: Candidate, rows: Rows) -> Iterator[str]:
-    if choice.influence is None or (choice.rmse or 0.0) < 1e-10 * abs(rows.y).max():
+    if choice.influence is None or not choice.chi2:
         return
     row = int(np.argmax(choice.influence))
     share = min(float(choice.influence[row]), 1.0)
     freedom = len(rows) - choice.n_coefficients - 1
-    # The second test is the run's distance from a fit to the others, in their scatter.
+    miss = (share * choice.chi2 / rows.weights[row]) ** 0.5
+    # The last test is the run's distance from a fit to the others, in their scatter.
     if (
         share > _DOMINANT_SHARE
+        and miss > _DOMINANT_MISS * abs(rows.y).max()
         and freedom > 4
         and share * freedom > _DOMINANT_SIGMAS**2 * (1 - share)
     ):

@@ -147,7 +147,8 @@ def test_a_dominant_run_is_named_as_plain_text(nrfit):
     row = table.query("abs(chi1 - chi2) > 0.5").index[0]
     table.loc[row, ["id", "final_spin"]] = "[red]bad", table.final_spin[row] - 0.05
     assert "3D: run [red]bad dominates" in nrfit("fit", *save(table), *PAPER).stderr
-    assert "dominates" not in nrfit("fit", *PAPER).stderr
+    table.loc[row, "final_spin"] += 0.045  # still many σ off, but of no harm to the fit
+    assert "dominates" not in nrfit("fit", *save(table), *PAPER).stderr
 
 
 def test_no_admissible_fit_is_exit_status_1(nrfit):

@@ -14,6 +14,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from nrfitcli._version import __version__
 from nrfitcli.algebra.expression import Expr
 from nrfitcli.assess.check import check
+from nrfitcli.assess.verdict import judge
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.registry import BUILT_IN
 from nrfitcli.model.conditions import MAX_Q, Finding, failed_conditions
@@ -24,6 +25,7 @@ from nrfitcli.physics.runs import Runs
 from nrfitcli.present.catalog import counts_table
 from nrfitcli.present.check import finding_tables
 from nrfitcli.present.console import Tabular
+from nrfitcli.present.outcome import ERRORS_NOTE, errors_table, headline
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
 from nrfitcli.present.report.reported import ReportedQuantity, code_looks
@@ -39,7 +41,9 @@ def contents(fit: Fit) -> Section:
     finished = [name for name, part in fit.fits.items() if part.complete]
     findings = check(fit.narrowed(finished)) if finished else []
     sections = [
-        Section("overview", "Overview", [*_cautions(fit, findings), *_overview(fit)]),
+        Section(
+            "overview", "Overview", [*_cautions(fit, findings), *_verdicts(fit), *_overview(fit)]
+        ),
         Section("runs", "Runs", [*_coverage(fit, runs)]),
         *map(quantity_section, subjects),
     ]
@@ -62,6 +66,17 @@ def _cautions(fit: Fit, findings: Sequence[Finding]) -> Iterator[Caution]:
             )
     if failed := failed_conditions(findings):
         yield Caution(f"The fit is unphysical ({', '.join(failed)}): see the physical checks.")
+
+
+def _verdicts(fit: Fit) -> Iterator[Block]:
+    verdicts = judge(fit)
+    for name, verdict in verdicts.items():
+        said = " ".join(
+            [f"{headline(fit.fits[name], verdict)}.", *verdict.reasons, *verdict.advice]
+        )
+        yield Caution(said) if verdict.doubts else said
+    if (errors := errors_table(fit, verdicts)).rows:
+        yield Table("Errors", errors, ERRORS_NOTE)
 
 
 def _overview(fit: Fit) -> Iterator[Block]:
