@@ -137,7 +137,8 @@ class Fit:
 
 def about(model: Fit) -> dict[str, str | bool]:
     """Return the keys that say which model was used."""
-    return {"model": model.name, "synthetic": model.synthetic}
+    name = model.name.encode(errors="backslashreplace").decode()  # a file's need not be UTF-8
+    return {"model": name, "synthetic": model.synthetic}
 
 
 def select_quantities(

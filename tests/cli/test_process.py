@@ -130,6 +130,7 @@ def test_a_killed_worker_is_one_sentence(tmp_path):
     "command",
     [
         "evaluate --q 2 --chi1 0 --chi2 0 --format csv --model",
+        "evaluate --input in.csv --model",
         "compare -c paper-bam --format csv --model uib2016 --model",
         "export --to c",
         "check",
@@ -138,8 +139,10 @@ def test_a_killed_worker_is_one_sentence(tmp_path):
 def test_a_model_file_whose_name_is_not_utf8(nrfit, command):
     name = os.fsdecode(b"caf\xe9.json")
     nrfit("export", "uib2016", "--to", "json", "-o", name)
-    nrfit(*command.split(), name, "-o", "out")
-    assert "caf" in Path("out").read_text(encoding="utf-8")
+    Path("in.csv").write_text("q,chi1,chi2\n2,0,0\n")
+    output = "out.parquet" if "--input" in command else "out"
+    nrfit(*command.split(), name, "-o", output)
+    assert b"caf" in Path(output).read_bytes()
 
 
 @pytest.mark.parametrize("form", ["table", "json", "csv"])
