@@ -12,8 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from nrfitcli._types import Progress, no_progress
 from nrfitcli._version import __version__
+from nrfitcli.catalog.overlap import overlap
 from nrfitcli.catalog.table import Catalog, origin_of, runs_of
 from nrfitcli.corrections.refine import refine
+from nrfitcli.corrections.update import update
 from nrfitcli.errors import FitError, InputError, warn
 from nrfitcli.fitting.statistics import rms
 from nrfitcli.hierarchy.contest import choose_model
@@ -21,13 +23,13 @@ from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.limit import fit_limit
 from nrfitcli.hierarchy.one_d import rank_eta, rank_spin
 from nrfitcli.hierarchy.options import FitOptions, write_options
-from nrfitcli.hierarchy.start import inherit
+from nrfitcli.hierarchy.start import inherit, say_what_is_kept
 from nrfitcli.hierarchy.task import Task, options_of, task_of
 from nrfitcli.hierarchy.two_d import rank_2d
 from nrfitcli.model import conditions
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.coverage import Coverage
-from nrfitcli.model.fit import Fit
+from nrfitcli.model.fit import START_SOURCES, Fit
 from nrfitcli.model.intervals import noise_knee
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, STEPS, Step
@@ -65,7 +67,23 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
             fits[quantity.name] = QuantityFit(variant, options.spin_parameter or "s-hat", coverage)
         else:
             fits[quantity.name] = inherit(start, quantity, coverage, options)
-    return _with_options(Fit("fit", fits, origin, runs), dict.fromkeys(fits, options))
+    fit = Fit("fit", fits, origin, runs)
+    if start is not None and any(part.start for part in fits.values()):
+        origin[START_SOURCES] = [*start.start_sources, *start.provenance["sources"]]
+        _warn_of_counting_twice(fit, start)
+    return _with_options(fit, dict.fromkeys(fits, options))
+
+
+def _warn_of_counting_twice(fit: Fit, start: Fit) -> None:
+    runs, sources = fit.require_runs(), fit.provenance["sources"]
+    if seen := max(
+        overlap(start, name, runs.measurements(part.quantity), sources).n_runs or 0
+        for name, part in fit.fits.items()
+    ):
+        warn(
+            f"{start.name} seems to have been calibrated to {seen} of these runs already. An "
+            "update counts those twice, so give it only new runs."
+        )
 
 
 def with_runs(fit: Fit, runs: Runs) -> Fit:
@@ -102,6 +120,7 @@ def advance(
             task = replace(task_of(fit, before.quantity), options=options[name])
             fits[name] = _with_reach(_advance(before, target, task, progress), task)
             _repeat_warnings(before, fits[name])
+            say_what_is_kept(fits[name], options[name])
     result = _with_options(replace(fit, fits=fits), options)
     _warn_of_violations(result)
     return result
@@ -138,6 +157,11 @@ def _with_options(fit: Fit, options: Mapping[str, FitOptions]) -> Fit:
 def _advance(fit: QuantityFit, target: str, task: Task, progress: Progress) -> QuantityFit:
     if _is_inherited(fit, target, task):
         return fit.through("limit")
+    if target == "refine" and fit.start:
+        progress(f"{task.quantity.label}: update", 0, None)
+        return replace(fit, steps=fit.start.steps).with_step(target, update(fit.start, task))
+    if fit.is_update:  # its 2D and 3D steps are the start's, and no base for a fit of these runs
+        fit = fit.through("limit")
     fit = fit.before(target)
     position = STEPS.index("joint" if target == "3d" else target)
     if position >= len(_BEFORE_3D) and "3d" not in fit.steps:
@@ -153,6 +177,8 @@ def _advance(fit: QuantityFit, target: str, task: Task, progress: Progress) -> Q
 def _with_reach(fit: QuantityFit, task: Task) -> QuantityFit:
     """Record where the runs lie, for the warning of extrapolation and for the intervals."""
     knee = noise_knee(fit.quantity, task.measured) if fit.complete else 0.0
+    if fit.is_update and fit.start and fit.start.noise_knee:
+        knee = fit.start.noise_knee  # the noise in its intervals is still that of the start's runs
     return replace(fit.calibrated_to(task.measured), noise_knee=knee)
 
 

@@ -41,6 +41,16 @@ class Overlap(NamedTuple):
 
 def overlap(model: Fit, quantity: str, measured: Measurements, sources: Sources) -> Overlap:
     """Count the runs of `measured`, which came from `sources`, that calibrated `model`."""
+    own = _own_overlap(model, quantity, measured, sources)
+    if not (model.start_sources and model.fits[quantity].layer):
+        return own
+    earlier = _by_sources(model.start_sources, measured, sources)
+    if not earlier.n_runs:
+        return own if own.n_runs or earlier.n_runs == 0 else earlier
+    return Overlap(min((own.n_runs or 0) + earlier.n_runs, len(measured)), BY_SOURCES)
+
+
+def _own_overlap(model: Fit, quantity: str, measured: Measurements, sources: Sources) -> Overlap:
     if not model.hierarchical:
         return _by_ids(model.provenance["drew_on"], measured)
     if model.runs is not None:

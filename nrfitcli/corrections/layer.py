@@ -38,8 +38,19 @@ def fit_layer(
 
     `bases` has the values at the runs of each base, by whether its limit is exact.
     """
-    rule, n_runs = options.rule, len(problem.y)
     fits = {exact: Lengths(problem, base, exact_limit=exact) for exact, base in bases.items()}
+    return choose_length(problem, fits, options.rule, options.max_terms, is_physical)
+
+
+def choose_length(
+    problem: LayerProblem,
+    fits: _Fits,
+    rule: Rule,
+    max_terms: int | None,
+    is_physical: Callable[[Step], bool],
+) -> Step:
+    """Return the step for the best of the lengths of `fits` that `is_physical`."""
+    n_runs = problem.n_runs
     weights = np.mean([lengths.weights for lengths in fits.values()], axis=0)
     weights /= weights.max()
 
@@ -52,7 +63,7 @@ def fit_layer(
         return ranked
 
     unscreened = {
-        exact: rule.rank(_limited(row, n_runs, options) for row in lengths.candidates(weights))
+        exact: rule.rank(_limited(row, n_runs, max_terms) for row in lengths.candidates(weights))
         for exact, lengths in fits.items()
     }
     # If none is physical, then the user has forced a base that is not, and has been told.
@@ -65,7 +76,7 @@ def fit_layer(
 def _record(
     choice: Candidate, rankings: _Rankings, fits: _Fits, problem: LayerProblem, rule: Rule
 ) -> Step:
-    exact, n_runs, noise = choice.form.exact_limit, len(problem.y), problem.noise
+    exact, n_runs, noise = choice.form.exact_limit, problem.n_runs, problem.noise
     lengths, listed = fits[exact], _listed(rankings, choice, problem, rule)
     covariance, left_out = lengths.uncertainty(choice.n_coefficients)
     codes = noise.by_code(lengths.posterior, lengths.unit)
@@ -93,10 +104,10 @@ def _record(
     )
 
 
-def _limited(candidate: Candidate, n_runs: int, options: FitOptions) -> Candidate:
+def _limited(candidate: Candidate, n_runs: int, max_terms: int | None) -> Candidate:
     if candidate.bic is None or 2 * candidate.n_coefficients > n_runs:
         return candidate.rejected(TOO_FEW_RUNS)
-    if options.max_terms is not None and candidate.n_coefficients > options.max_terms:
+    if max_terms is not None and candidate.n_coefficients > max_terms:
         return candidate.rejected(TOO_LONG)
     return candidate
 

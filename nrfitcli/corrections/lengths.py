@@ -11,7 +11,7 @@ from nrfitcli._types import Array
 from nrfitcli.corrections.noise import NoiseModel
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.fitting.ranking import Candidate
-from nrfitcli.fitting.shrinkage import LogVariance, eliminate, regress
+from nrfitcli.fitting.shrinkage import LogVariance, Posterior, eliminate, regress
 from nrfitcli.formula.basis import Basis, Length
 from nrfitcli.model.step import DEGREES_OF_FREEDOM
 
@@ -33,6 +33,13 @@ class LayerProblem:
     noise: NoiseModel
     domain: Array
     """The value of each term at points all over the domain, where the errors must hold too."""
+    earlier_runs: int = 0
+    """How many more runs the prior stands for, if it is that of an update."""
+
+    @property
+    def n_runs(self) -> int:
+        """All the runs that the layer rests on."""
+        return len(self.y) + self.earlier_runs
 
 
 class Lengths:
@@ -40,16 +47,7 @@ class Lengths:
 
     def __init__(self, problem: LayerProblem, base: Array, *, exact_limit: bool) -> None:
         self._problem, self._base, self._exact_limit = problem, base, exact_limit
-        misfit, basis = problem.y - base, problem.basis
-        self.unit = float(max(np.median(abs(misfit)), _ROUNDING * abs(problem.y).max())) or 1.0
-        spread = np.full(len(basis.prior_guess), _PRIOR_SPREAD)
-        self.posterior = regress(
-            problem.design,
-            misfit / self.unit,
-            LogVariance(basis.prior_features, basis.prior_guess, spread),
-            problem.noise.log_variance,
-            DEGREES_OF_FREEDOM,
-        )
+        self.unit, self.posterior = self._solve(problem.y - base)
         self._mean, self._root = self.unit * self.posterior.mean, self.unit * self.posterior.root
         self._lengths = [(r.kept, r.mean) for r in eliminate(self._mean, self._root)][::-1]
 
@@ -83,6 +81,19 @@ class Lengths:
         left_out = np.column_stack([self._root - short.root, self._mean - short.mean])
         root = short.root[short.kept]
         return root @ root.T, self._leading_modes(left_out, short.root)
+
+    def _solve(self, misfit: Array) -> tuple[float, Posterior]:
+        """Return a unit, and the posterior of all the terms in it."""
+        problem, basis = self._problem, self._problem.basis
+        unit = float(max(np.median(abs(misfit)), _ROUNDING * abs(problem.y).max())) or 1.0
+        spread = np.full(len(basis.prior_guess), _PRIOR_SPREAD)
+        return unit, regress(
+            problem.design,
+            misfit / unit,
+            LogVariance(basis.prior_features, basis.prior_guess, spread),
+            problem.noise.log_variance,
+            DEGREES_OF_FREEDOM,
+        )
 
     def _leading_modes(self, left_out: Array, kept: Array) -> Array:
         """Keep the modes that make up most of the error, relative to its size at each point."""

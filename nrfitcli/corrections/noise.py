@@ -6,6 +6,8 @@ The catalog's weights count only as far as they tell apart runs that these do no
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nrfitcli._types import Array, Mask
@@ -31,6 +33,13 @@ class NoiseModel:
             guess=np.array([-2.0, *[0.0] * shared, 1.0]),
             spread=np.array([10.0, *[3.0] * len(self.members), *[2.0] * features.shape[1], 0.5]),
         )
+
+    def with_growth(self, slopes: Sequence[float]) -> LogVariance:
+        """Return `log_variance` for runs too few to learn the growth from, with that given."""
+        features, guess, spread = (part.copy() for part in self.log_variance)
+        shared = slice(1 + len(self.members), -1)
+        guess[0], guess[shared], spread[shared] = 0.0, slopes, 0.01
+        return LogVariance(features, guess, spread)
 
     def growth(self, posterior: Posterior) -> Array:
         """Return the slopes of ln σ² in the features."""

@@ -70,7 +70,7 @@ def regress(
     weights = t_weight(y**2) * np.exp(-noise.features @ beta)
     for _ in range(_SWEEPS):
         width = np.exp(widths.features @ alpha / 2)
-        mean, root = _ridge(design, y, weights, width)
+        mean, root = ridge(design, y, weights, width)
         determined = 1 - np.einsum("mk,mk->m", root, root) / width**2
         alpha = widths.updated(alpha, mean**2, determined)
 
@@ -82,11 +82,11 @@ def regress(
             t_weights = t_weight((squares + fit_variance) * np.exp(-noise.features @ beta))
             beta = noise.updated(beta, t_weights * squares, one_minus_leverage)
         weights = t_weights * np.exp(-noise.features @ beta)
-    mean, root = _ridge(design, y, weights, np.exp(widths.features @ alpha / 2))
+    mean, root = ridge(design, y, weights, np.exp(widths.features @ alpha / 2))
     return Posterior(mean, root, weights, beta)
 
 
-def _ridge(design: Array, y: Array, weights: Array, width: Array) -> tuple[Array, Array]:
+def ridge(design: Array, y: Array, weights: Array, width: Array) -> tuple[Array, Array]:
     """Return the posterior's mean and root. QR, as the normal equations can be too stiff."""
     n, m = design.shape
     stacked = np.empty((n + m, m + 1), order="F")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from nrfitcli.errors import InputError
+from nrfitcli.errors import InputError, warn
 from nrfitcli.files.fields import Fields
 from nrfitcli.formula.surface import SurfaceForm
 from nrfitcli.hierarchy.options import FitOptions
@@ -16,8 +16,12 @@ from nrfitcli.physics.quantity import Quantity
 
 
 def inherit(model: Fit, quantity: Quantity, coverage: Coverage, options: FitOptions) -> QuantityFit:
-    """Return the 1D and limit steps of `model`, as the start of a new fit."""
-    (source,) = model.narrowed([quantity.name]).require_complete().fits.values()
+    """Return the 1D and limit steps of `model`, as the start of a new fit.
+
+    A refined model goes along whole, since a later refine step will update it.
+    """
+    model = model.narrowed([quantity.name]).require_complete()
+    (source,) = model.fits.values()
     for flag, asked, kept in (
         ("spin-parameter", options.spin_parameter, source.spin_parameter),
         ("combine", options.combine, source.quantity.combine),
@@ -28,11 +32,9 @@ def inherit(model: Fit, quantity: Quantity, coverage: Coverage, options: FitOpti
                 f"{quantity.label} has {kept}."
             )
     reason = f"Kept from {options.start_from}."
-    steps = {
-        name: replace(
-            source.steps[name], reason=reason, forced=True, candidates=(), shortlist=(), warnings=()
-        )
-        for name in ("eta", "spin", "limit")
+    kept_steps = {
+        name: replace(step, reason=reason, forced=True, candidates=(), shortlist=(), warnings=())
+        for name, step in source.steps.items()
     }
     # The 2D step may run in a later command, which has only the fit file to go by.
     surface, final = source.steps["2d"], source.through("3d").coefficients
@@ -40,8 +42,31 @@ def inherit(model: Fit, quantity: Quantity, coverage: Coverage, options: FitOpti
         "chosen": surface.chosen,
         "coefficients": {g: final[g] for g in surface.coefficients},
     }
-    steps["limit"] = replace(steps["limit"], details={"start_2d": fallback})
-    return replace(source, coverage=coverage, steps=steps, noise_knee=0.0)
+    kept_steps["limit"] = replace(kept_steps["limit"], details={"start_2d": fallback})
+    whole = replace(source, coverage=model.coverage, steps=kept_steps, start=None)
+    start = whole if source.layer else None
+    return replace(whole.through("limit"), coverage=coverage, noise_knee=0.0, start=start)
+
+
+def say_what_is_kept(fit: QuantityFit, options: FitOptions) -> None:
+    """Make plain what has become of a refined starting model."""
+    if fit.start is None or fit.start.layer is None:
+        return
+    name = options.start_from
+    if fit.is_update:
+        flags = {
+            "--ansatz paper": options.paper,
+            "--terms": options.terms,
+            "--joint": options.joint,
+        }
+        if idle := [flag for flag, given in flags.items() if given]:
+            warn(f"An update keeps the hierarchy of {name}, so {', '.join(idle)} has no effect.")
+    elif fit.complete:
+        warn(
+            f"{fit.quantity.label}: this fit keeps the 1D and limit steps of {name}, but none of "
+            f"its {len(fit.start.layer.step.coefficients)} correction terms, which give it its "
+            "accuracy. To update the whole model, add --refine or run 'nrfit refine'."
+        )
 
 
 def inherited_surface(fit: QuantityFit, why: str) -> Step | None:

@@ -20,6 +20,9 @@ from nrfitcli.physics.definition import quantity_key, resolve_quantities
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Runs
 
+START_SOURCES = "start_sources"
+"""The key in a fit's provenance of the sources of the refined models that it starts from."""
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -44,6 +47,12 @@ class Fit:
     def hierarchical(self) -> bool:
         """Whether the base is the paper's hierarchy, without which there is no fit file."""
         return not any(fit.published for fit in self.fits.values())
+
+    @property
+    def start_sources(self) -> Sequence[Mapping[str, Any]]:
+        """The sources of the models that this is an update of, the earliest first."""
+        updated = any(fit.layer for fit in self.fits.values())
+        return self.provenance.get(START_SOURCES, ()) if updated else ()
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:

@@ -48,6 +48,8 @@ class QuantityFit:
     """If given, this is the base, and there are no steps."""
     noise_knee: float = 0.0
     """Below this η, the noise in an interval shrinks in proportion to η."""
+    start: QuantityFit | None = None
+    """The refined model of ``--start-from``, which the refine step updates."""
 
     @property
     def complete(self) -> bool:
@@ -57,6 +59,8 @@ class QuantityFit:
     def calibrated_to(self, measured: Measurements) -> QuantityFit:
         """Return the fit with the coverage of its runs, by the weight that they have in it."""
         coverage = Coverage.of_runs(measured.binaries, self.relative_weights(measured))
+        if self.start and self.is_update:
+            coverage = coverage.joined(self.start.coverage)
         return replace(self, coverage=coverage)
 
     def relative_weights(self, measured: Measurements) -> Array:
@@ -73,6 +77,11 @@ class QuantityFit:
         variances = (DEGREES_OF_FREEDOM * of_code**2 + misses**2) / (DEGREES_OF_FREEDOM + 1)
         weights: Array = noise[0].typical_scale ** 2 / variances
         return weights
+
+    @property
+    def is_update(self) -> bool:
+        """Whether this is `start`, updated with other runs."""
+        return self.start is not None and self.layer is not None
 
     def before(self, name: str) -> QuantityFit:
         """Return the fit as it stood before the step `name`."""

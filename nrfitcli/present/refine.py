@@ -25,13 +25,12 @@ def refinement_tables(step: Step) -> list[tuple[Tabular, str]]:
     """Return the trade of length against accuracy and the noise by code, each with a note."""
     record = step.errors
     assert record is not None
-    leading = f"{record.noise[0].code} runs".strip()
     by_mass, by_spin = (math.exp(slope / 2) for slope in record.growth.values())
     return [
         (
             _trade(step, record),
-            f"* chosen. Median and 95% are of the absolute residual of the {leading} that were "
-            "fitted; 'nrfit validate' measures it on unseen runs.",
+            "* chosen. Median and 95% are of the absolute residual of the catalog's code with "
+            "the most weight; 'nrfit validate' measures it on unseen runs.",
         ),
         (
             _noise(record),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from nrfitcli.files.output import write_text
 from nrfitcli.model.coverage import read_coverage, write_coverage
 from nrfitcli.model.file.checksum import checksum, is_intact
 from nrfitcli.model.file.records import read_steps, write_step
-from nrfitcli.model.fit import Fit
+from nrfitcli.model.fit import START_SOURCES, Fit
 from nrfitcli.model.outputs import ALIGNED_INPUTS
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, SPIN_PARAMETERS, Binaries, InPlaneSpins
@@ -34,6 +35,10 @@ def write_fit(fit: Fit, target: str | os.PathLike[str]) -> None:
     if not fit.hierarchical:
         raise InputError(
             f"{fit.name} is not a hierarchical fit, so it has no fit file. Use it by its name."
+        )
+    if fit.runs is None:  # then no step can be run again, so the start has served its purpose
+        fit = replace(
+            fit, fits={name: replace(part, start=None) for name, part in fit.fits.items()}
         )
     version = _oldest_version(fit)
     document = {
@@ -79,7 +84,7 @@ def _oldest_version(fit: Fit) -> int:
     """Return 2 if a reader of version 1 would refuse the fit, or take it for another model."""
     newer = [
         fit.runs is not None and fit.runs.binaries.in_plane is not None,
-        any(part.noise_knee for part in fit.fits.values()),
+        any(part.noise_knee or part.start for part in fit.fits.values()),
     ]
     return 2 if any(newer) else 1
 
@@ -90,6 +95,8 @@ def _read(document: Fields, name: str) -> Fit:
     provenance.get("synthetic", bool)
     provenance.child("options")
     provenance.children("sources")
+    if START_SOURCES in provenance.raw:
+        provenance.children(START_SOURCES)
     quantities = document.child("quantities")
     fits = {key: _read_quantity(quantities.child(key), key) for key in quantities}
     if not fits:
@@ -105,6 +112,7 @@ def _write_quantity(fit: QuantityFit, version: int) -> dict[str, Any]:
         "range": write_coverage(fit.coverage),
         **({"noise_knee": fit.noise_knee} if version > 1 else {}),
         "steps": {name: write_step(step, version) for name, step in fit.steps.items()},
+        **({"start": _write_quantity(fit.start, version)} if fit.start else {}),
     }
 
 
@@ -121,7 +129,15 @@ def _read_quantity(fields: Fields, key: str) -> QuantityFit:
         read_coverage(fields.child("range")),
         noise_knee=knee,
     )
-    return read_steps(fields.child("steps"), empty)
+    fit = read_steps(fields.child("steps"), empty)
+    if not fields.has("start"):
+        return fit
+    if fields.child("start").has("start"):
+        raise fields.child("start").fault("start", "absent")
+    start = _read_quantity(fields.child("start"), key)
+    if start.layer is None or start.quantity != quantity:
+        raise fields.fault("start", "a refined fit of the same quantity")
+    return replace(fit, start=start)
 
 
 def _write_runs(runs: Runs) -> dict[str, Any]:

@@ -94,10 +94,11 @@ def _provenance(fit: Fit) -> Iterator[str]:
     if not fit.hierarchical:
         yield f"Cite {fit.provenance['citation']}."
         return
-    sources = fit.provenance["sources"]
+    sources = [*fit.start_sources, *fit.provenance["sources"]]
     yield from map(_describe, sources)
     if start := fit.provenance["options"].get("start_from"):
-        yield f"Its 1D and limit steps are those of {start}."
+        kept = "It is an update of" if fit.start_sources else "Its 1D and limit steps are those of"
+        yield f"{kept} {start}."
     for part in fit.fits.values():
         steps = (f"{name} {step.chosen}" for name, step in part.steps.items() if name != "limit")
         yield f"Ansatz of {part.quantity.label}: {'; '.join(steps)}."
