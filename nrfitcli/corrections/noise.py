@@ -23,7 +23,7 @@ class NoiseModel:
     """The parameters are a common level, each code's offset, the growth, and the weights' power."""
 
     def __init__(self, measured: Measurements, features: Array) -> None:
-        self.members = _members(measured)
+        self.members = members_by_code(measured)
         known = np.column_stack([np.ones(len(measured)), *self.members.values(), features])
         stated = -np.log(measured.weights)
         unexplained = stated - known @ np.linalg.lstsq(known, stated, rcond=None)[0]
@@ -61,7 +61,7 @@ class NoiseModel:
         return tuple(sorted(rows, key=lambda row: -row.share))
 
 
-def _members(measured: Measurements) -> dict[str, Mask]:
+def members_by_code(measured: Measurements) -> dict[str, Mask]:
     """Return the runs of each code. Past `MAX_CODES`, the smallest count as one."""
     codes = codes_by_size(measured.codes)
     members = {code: measured.codes == code for code in codes[:MAX_CODES]}

@@ -1,7 +1,7 @@
 """How far a whole code lies from a refined model.
 
-An offset of the code and an error of the model look alike. They can be told apart only where the
-model is known about as well as a run is, so only the runs there count.
+An offset of the code and an error of the model look alike. They can be told apart best where the
+model is known about as well as a run is.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ _WELL_KNOWN = 1.5
 _MIN_RUNS = 3
 _ERROR_OF_MEDIAN = 1.86
 """Of n Gaussian values, in units of their median deviation over √n."""
-_SIGNIFICANT = 4.0
+_SIGNIFICANT = 3.0
 
 
 class Offset(NamedTuple):
@@ -41,13 +41,13 @@ def is_well_known(known: Uncertainty) -> Mask:
 
 
 def offset_of(residuals: Array, known: Uncertainty, runs: Mask) -> Offset | None:
-    """Return the offset of `runs`, or None if too few lie where the model is well known.
+    """Return the offset of `runs`, or None if they are too few.
 
-    Its error includes the noise of one of the model's runs, for the error that those share.
+    Its error includes the model's own, and the noise of one of its runs for what those share.
     """
-    runs = runs & is_well_known(known)
     if runs.sum() < _MIN_RUNS:
         return None
     value = float(np.median(residuals[runs]))
     scatter = _ERROR_OF_MEDIAN * median_size(residuals[runs] - value) / np.sqrt(runs.sum())
-    return Offset(value, float(np.sqrt(scatter**2 + np.median(known.noise[runs]))))
+    of_model = np.median(np.square(known.modes[runs]).sum(axis=1) + known.noise[runs])
+    return Offset(value, float(np.sqrt(scatter**2 + of_model)))

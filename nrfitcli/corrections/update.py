@@ -103,10 +103,12 @@ class _Updated(Lengths):
         self._max_terms = len(start.basis.terms) if max_terms is None else max_terms
         self._prior = np.array([start.step.coefficients.get(c, 0.0) for c in start.basis.terms])
         self.misfit = problem.y - base - problem.design @ self._prior
+        telling = is_well_known(self._known)
         self.offsets: dict[str, Offset] = {
             code: offset
             for code, runs in problem.noise.members.items()
-            if (offset := offset_of(self.misfit, self._known, runs)) and offset.significant
+            if (offset := offset_of(self.misfit, self._known, runs & telling))
+            and offset.significant
         }
         super().__init__(problem, base, exact_limit=start.step.form.exact_limit)
 

@@ -52,7 +52,11 @@ def audit_json(audit: Audit) -> dict[str, Any]:
         "sign_errors": [outlier.id for outlier in audit.outliers if outlier.sign_error],
         "twins": {"tolerance": audit.tolerance, "groups": audit.twins},
         "quantities": {
-            name: {"twins": _records(scatter.comparisons), "codes": _records(scatter.codes)}
+            name: {
+                "twins": _records(scatter.comparisons),
+                "codes": _records(scatter.codes),
+                "reference": scatter.reference,
+            }
             for name, scatter in audit.scatter.items()
         },
         "waveform_energy": {
@@ -133,6 +137,13 @@ def _scatter(title: str, scatter: Scatter) -> Iterator[RenderableType]:
     ]
     columns = ["code", "runs", "about the trend", "by twins", "weight by twins", "paper's weight"]
     yield table(columns, rows)
+    if scatter.reference:
+        yield heading(f"{title}: the offset of each code from {scatter.reference}")
+        rows = [
+            [code_label(row.code), number(row.offset, "+.1e"), number(row.offset_error, ".1e")]
+            for row in scatter.codes
+        ]
+        yield table(["code", "median of NR − model", "its error"], rows)
 
 
 def _energies(energies: Energies) -> Iterator[RenderableType]:

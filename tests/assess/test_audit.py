@@ -192,3 +192,37 @@ def test_a_whole_table_with_its_bodies_swapped_gets_a_warning(nrfit):
     swapped = ("--column", "chi1=chi2", "--column", "chi2=chi1")
     result = nrfit("catalog", "audit", "-c", "runs.csv", *swapped)
     assert "BAM runs miss the published final spin" in result.stderr
+
+
+@pytest.mark.parametrize("model", ["nrfit2026", "uib2016"])
+def test_a_thin_catalog_is_judged_against_the_closest_built_in_model(audited, model):
+    table = synthetic(
+        [*scattered(29), (7.5, 0.85, -0.7)], 1e-4 if model == "uib2016" else 3e-5, model=model
+    )
+    table.loc[29, "final_spin"] += 3e-3
+    result = audited(table)
+    assert result["flagged"] == ["A29"]
+    assert result["quantities"]["final_spin"]["reference"] == model
+
+
+@pytest.mark.parametrize("others", [0, 200])
+def test_the_offset_of_a_code_is_reported_and_hides_no_bad_run(nrfit, others):
+    table = synthetic(scattered(30 + others), 5e-5, model="nrfit2026")
+    table.loc[:29, "code"] = "B"
+    table.loc[:29, "final_spin"] += 2e-3
+    table.loc[4, "final_spin"] -= 3e-3
+    table.to_csv("runs.csv", index=False)
+    result = nrfit("catalog", "audit", "-c", "runs.csv", "--format", "json")
+    found = json.loads(result.stdout)
+    offsets = {row["code"]: row["offset"] for row in found["quantities"]["final_spin"]["codes"]}
+    assert offsets.pop("B") == pytest.approx(2e-3, abs=5e-5)
+    assert all(abs(offset) < 2e-5 for offset in offsets.values())
+    assert result.stderr.count("have an offset") == 1 and found["flagged"] == ["A4"]
+
+
+def test_a_fault_of_3e_3_is_found_among_30_real_runs(sxs_file):
+    catalog, rng = load_catalog(sxs_file), np.random.default_rng(0)
+    for _ in range(4):
+        runs = runs_of(catalog)[rng.choice(len(catalog), 30, replace=False)]
+        runs.values["final_spin"][0] += 3e-3
+        assert runs.ids[0] in audit(with_other_runs(catalog, runs)).flagged

@@ -25,6 +25,8 @@ MIN_RUNS = 10
 """Fewer runs say too little about their own scatter."""
 _STRAY_SIGMAS = 40
 """In the published fit's scatter: 0.01 in final spin."""
+_OFFSET_SIGMAS = 2
+"""Likewise: 5e-4 in final spin. The public codes all lie closer than that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,7 @@ def audit(
             measured = runs.measurements(quantity)
             _warn_of_stray_codes(quantity, measured)
             trends.append(fit_trend(quantity, measured))
+            _warn_of_offsets(trends[-1])
     return Audit(
         len(runs),
         catalog.synthetic,
@@ -97,6 +100,20 @@ def _warn_of_stray_codes(quantity: Quantity, measured: Measurements) -> None:
                 f"A quarter of the {f'{code} ' if code else ''}runs miss the published "
                 f"{quantity.label} by {miss:.1e} or more, which no NR error explains. Check that q "
                 "is m1/m2, which body each spin belongs to, and the units."
+            )
+
+
+def _warn_of_offsets(trend: Trend) -> None:
+    published = published_part(trend.quantity)
+    if published is None or trend.reference is None:
+        return
+    limit = _OFFSET_SIGMAS * np.sqrt(published.steps["3d"].noise_variance or 0.0)
+    for code, offset in trend.reference.offsets.items():
+        if offset.significant and abs(offset.value) > limit:
+            warn(
+                f"The {f'{code} ' if code else ''}runs have an offset of {offset.value:+.1e} ± "
+                f"{offset.error:.0e} in {trend.quantity.label} from {trend.reference.model}. No "
+                "run is flagged for that. Check how the value is measured, and at what time."
             )
 
 

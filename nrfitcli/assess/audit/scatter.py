@@ -50,6 +50,9 @@ class CodeError(NamedTuple):
     twin_weight: float | None
     paper_weight: float
     """The median over its runs."""
+    offset: float | None
+    """The median of NR − `Scatter.reference`, if there are runs enough."""
+    offset_error: float | None
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Scatter:
     comparisons: list[Comparison]
     codes: list[CodeError]
     """By rising `CodeError.fit_scale`."""
+    reference: str | None
+    """The built-in model that is closest to the runs, if one has this quantity."""
 
 
 class _Cells(NamedTuple):
@@ -90,13 +95,16 @@ def twin_scatter(trend: Trend, tolerance: float) -> Scatter:
         code: float(np.median([paper_weight(code, q) for q in trend.measured.binaries.q[runs]]))
         for code, runs in members.items()
     }
-    codes = []
+    codes, known = [], trend.reference
     for code, runs in members.items():
         error, least = errors.get(code), errors.get(best)
         implied = (least / error) ** 2 if error and least else None
         stated = weights[code] / weights[best]
-        codes.append(CodeError(code, int(runs.sum()), scales[code], error, implied, stated))
-    return Scatter(comparisons, codes)
+        offset = (known and known.offsets.get(code)) or (None, None)
+        codes.append(
+            CodeError(code, int(runs.sum()), scales[code], error, implied, stated, *offset)
+        )
+    return Scatter(comparisons, codes, known.model if known else None)
 
 
 def _cells(groups: Indices, residuals: Array, n_groups: int) -> _Cells:

@@ -3,6 +3,9 @@
 The trend is the published fit, if there is one, plus every correction term under a prior,
 with Student's t for the runs and a noise scale for each code. It needs none of the
 hierarchy's subsets, so any catalog can be audited.
+
+A thin catalog cannot vouch for itself: so free a trend would follow a bad run. There it is the
+best built-in model, and the terms are held close to zero.
 """
 
 from __future__ import annotations
@@ -14,8 +17,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nrfitcli._types import Array, Mask
+from nrfitcli.assess.audit.reference import Reference, reference
 from nrfitcli.assess.twins import twin_groups
-from nrfitcli.corrections.noise import NoiseModel
+from nrfitcli.corrections.noise import NoiseModel, members_by_code
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior, regress
 from nrfitcli.fitting.statistics import median_size
 from nrfitcli.formula.basis import Basis
@@ -32,6 +36,9 @@ SIGN_GAIN = 3.0
 
 _MAX_FITTED = 6000
 """Of more runs, an even share sets the trend, and all are scored against it."""
+_THIN = 150
+_HELD = (-3.0, 0.5)
+"""The logarithm of the prior variance of the first term for a thin catalog, and its spread."""
 _FINEST = 1e-6
 """No simulation is known better than this, relative to the size of the quantity."""
 _FEW_RUNS = 10
@@ -47,13 +54,14 @@ class Trend:
     measured: Measurements
     codes: dict[str, Mask]
     smooth: Array
-    """The trend of all the runs."""
+    """The trend of all the runs, without the offsets of their codes."""
     expected: Array
     """The trend without the run itself."""
     noise: Array
     """The scatter of the run's code, there."""
     allowed: Array
     """The scatter and the uncertainty of `expected`, together."""
+    reference: Reference | None
 
     @property
     def scores(self) -> Array:
@@ -64,14 +72,17 @@ class Trend:
 def fit_trend(quantity: Quantity, measured: Measurements) -> Trend:
     """Fit the trend. A suspect sign is corrected first, so that many cannot bend it together."""
     binaries, published = measured.binaries, published_part(quantity)
-    if published is None:
+    known = reference(quantity, measured, members_by_code(measured))
+    thin = len(measured) < _THIN
+    if published is None or known is None:
         base, values, free = (
             np.zeros(len(measured)),
             measured.values,
             replace(quantity, eta_series=()),
         )
     else:
-        start = published.values(binaries)
+        start = known.values if thin else published.values(binaries)
+        start = start + known.shifts
         values = np.where(has_wrong_sign(measured.values, start), -measured.values, measured.values)
         base, free = quantity.fitted_from(start, binaries), quantity
     y = quantity.fitted_from(values, binaries)
@@ -83,25 +94,31 @@ def fit_trend(quantity: Quantity, measured: Measurements) -> Trend:
     fitted = slice(None, None, math.ceil(len(measured) / _MAX_FITTED))
     design, log_variance = basis.values(binaries[fitted].inputs), noise_model.log_variance
     of_fitted = log_variance._replace(features=log_variance.features[fitted])
-    posterior = regress(design, misfit[fitted], _prior_widths(basis), of_fitted, DEGREES_OF_FREEDOM)
+    posterior = regress(
+        design,
+        misfit[fitted],
+        _prior_widths(basis, held=thin and known is not None),
+        of_fitted,
+        DEGREES_OF_FREEDOM,
+    )
     smooth, variance = _predict(posterior, basis, binaries)
     without = np.ones(len(measured))  # 1/(1 − leverage) takes a run out of a linear fit
     without[fitted] = 1 / np.maximum(1 - posterior.weights * variance[fitted], _FINEST)
 
     noise = np.maximum(unit * np.exp(log_variance.features @ posterior.noise / 2), finest)
     noise = _restrained(noise, noise_model.members, published)
-    uncertainty = np.hypot(
-        unit * np.sqrt(variance * without), np.median(noise) * _remoteness(binaries)
-    )
     scaling, residuals = binaries.eta**quantity.eta_power, unit * (misfit - smooth)
+    astray = known.error / scaling if known and thin else np.median(noise) * _remoteness(binaries)
+    uncertainty = np.hypot(unit * np.sqrt(variance * without), astray)
     return Trend(
         quantity,
         measured,
         noise_model.members,
-        smooth=values - scaling * residuals,
+        smooth=values - scaling * residuals - (known.shifts if known else 0.0),
         expected=values - scaling * residuals * without,
         noise=scaling * noise,
         allowed=scaling * np.hypot(noise, uncertainty),
+        reference=known,
     )
 
 
@@ -110,10 +127,12 @@ def has_wrong_sign(values: Array, expected: Array) -> Mask:
     return SIGN_GAIN * abs(values + expected) < abs(values - expected)
 
 
-def _prior_widths(basis: Basis) -> LogVariance:
+def _prior_widths(basis: Basis, held: bool) -> LogVariance:
     """Let a term's variance fall with each of its powers, but stay flexible on few runs."""
     features = basis.prior_features[:, :4]  # a constant, and the three powers
-    return LogVariance(features, np.array([1.0, -0.5, -0.5, -1.0]), np.array([2.0, 0.5, 0.5, 0.5]))
+    level, spread = _HELD if held else (1.0, 2.0)
+    guess = np.array([level, -0.5, -0.5, -1.0])
+    return LogVariance(features, guess, np.array([spread, 0.5, 0.5, 0.5]))
 
 
 def _predict(posterior: Posterior, basis: Basis, binaries: Binaries) -> tuple[Array, Array]:
