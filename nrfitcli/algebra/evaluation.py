@@ -17,9 +17,13 @@ Inputs = Mapping[str, Array | float]
 
 def evaluate(root: Expr, inputs: Inputs) -> Array:
     """Return the value of `root`, in the broadcast shape of all the inputs."""
-    values = _forward(walk([root], inputs), inputs)
-    result: Array = values[root] + np.zeros(_shape(inputs))
-    return result
+    return evaluate_all([root], inputs)[0]
+
+
+def evaluate_all(roots: Sequence[Expr], inputs: Inputs) -> list[Array]:
+    """Return the value of each of `roots`, computing what they share once."""
+    values, zeros = _forward(walk(roots, inputs), inputs), np.zeros(_shape(inputs))
+    return [values[root] + zeros for root in roots]
 
 
 def differentiate(root: Expr, inputs: Inputs, names: Sequence[str]) -> tuple[Array, Array]:
@@ -98,6 +102,16 @@ def _partial(node: Expr, index: int, values: Mapping[Expr, Any]) -> Any:
             return 0.5 / values[node]
         case "cbrt":
             return 1 / (3 * values[node] ** 2)
+        case "exp":
+            return values[node]
+        case "log":
+            return np.divide(1.0, args[0])
+        case "sin":
+            return np.cos(args[0])
+        case "cos":
+            return -np.sin(args[0])
+        case "ceil":
+            return 0.0
         case "abs":
             return np.sign(args[0])
         case "min" | "max":

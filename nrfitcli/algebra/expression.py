@@ -26,6 +26,11 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "div": np.divide,
     "sqrt": np.sqrt,
     "cbrt": np.cbrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "ceil": np.ceil,
     "abs": np.absolute,
     "min": lambda a, b, out=None: np.minimum(a, b, out=out),
     "max": lambda a, b, out=None: np.maximum(a, b, out=out),
@@ -110,12 +115,13 @@ class Loop:
     """Variables that go from `start` through `count` applications of `step`.
 
     `step` gives the next value of each variable, in terms of the inputs and of the variables'
-    symbols. `count` is a whole number from 1, and may differ from row to row. `substitute`
-    does not reach inside a loop.
+    symbols. `count` is a whole number from 1 to `most`, and may differ from row to row.
+    `substitute` does not reach inside a loop.
     """
 
-    def __init__(self, start: Mapping[str, Expr], step: Mapping[str, Expr], count: Operand) -> None:
-        self.start, self.step, self.count = start, step, as_expr(count)
+    def __init__(self, start: Mapping[str, Expr], step: Mapping[str, Expr], most: int, count: Expr | None = None) -> None:
+        self.start, self.step, self.most = start, step, most
+        self.count = as_expr(most) if count is None else minimum(count, most)
 
     def result(self, name: str) -> Expr:
         """Return the last value of a variable."""
@@ -157,6 +163,16 @@ def sqrt(operand: Operand) -> Expr:
 def cbrt(operand: Operand) -> Expr:
     """Return the real cube root."""
     return _apply("cbrt", operand)
+
+
+def call(function: str, operand: Operand) -> Expr:
+    """Return one of the `FUNCTIONS` that take one argument, such as ``log``."""
+    return _apply(function, operand)
+
+
+def clip(value: Operand, low: Operand, high: Operand) -> Expr:
+    """Return `value`, or the bound that it passes."""
+    return minimum(maximum(value, low), high)
 
 
 def minimum(first: Operand, second: Operand) -> Expr:
@@ -265,4 +281,6 @@ def _apply(op: str, *operands: Operand) -> Expr:
         return right
     if op in ("mul", "div") and left.equals(0):
         return left
+    if op in ("add", "sub") and right.op == "mul" and right.args[0].equals(-1):
+        return Expr("sub" if op == "add" else "add", (left, right.args[1]))
     return Expr(op, args)

@@ -64,7 +64,7 @@ def test_a_program_gives_every_row_of_every_output(size):
 
 def test_a_loop_takes_each_row_through_its_own_count_of_steps():
     a, b, x = symbol("a"), symbol("b"), symbol("x")
-    fibonacci = Loop({"a": x, "b": x}, {"a": b + (abs(x) - x), "b": a + b}, symbol("n"))
+    fibonacci = Loop({"a": x, "b": x}, {"a": b + (abs(x) - x), "b": a + b}, 10, symbol("n"))
     counts = np.resize([5.0, 1.0, 10.0, 2.0], 5000)
     inputs = {"x": np.arange(5000.0), "n": counts}
     expected = inputs["x"] * np.resize([13, 2, 144, 3], 5000)
