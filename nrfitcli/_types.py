@@ -8,7 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+ComplexArray: TypeAlias = np.ndarray[Any, np.dtype[np.complex128]]
 Mask: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
+Indices: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
 
 Progress: TypeAlias = Callable[[str, int, int | None], None]
 """Called during long work with a label, the amount done, and the total if it is known."""

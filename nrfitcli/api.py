@@ -18,7 +18,7 @@ from nrfitcli.fitting.ranking import Rule
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.prediction import predict
+from nrfitcli.model.prediction import PhaseChoice, predict
 from nrfitcli.physics.binary import Binaries, InPlaneSpins
 
 if TYPE_CHECKING:
@@ -67,14 +67,21 @@ class Model:
         *,
         in_plane1: tuple[ArrayLike, ArrayLike] | None = None,
         in_plane2: tuple[ArrayLike, ArrayLike] | None = None,
+        omega_ref: ArrayLike | None = None,
         interval: float | None = None,
         confidence: bool = False,
+        phase: str = "average",
+        seed: int | None = None,
     ) -> Prediction:
         """Predict the remnant of binaries given as numbers, or as arrays that broadcast.
 
         `q` is m1/m2, any positive value. `chi1` and `chi2` are the dimensionless spins along
         the orbital angular momentum; `in_plane1` and `in_plane2` are their (x, y) components,
-        with which the final spin becomes the paper's augmented magnitude.
+        with which the final spin becomes a magnitude. `omega_ref` is Mω, the orbital frequency
+        at which they are given.
+
+        For a model with a kick, `phase` is ``average``, ``draw`` or ``predict``: what to do about
+        the phase at merger. `seed` makes draws repeatable.
 
         `interval` is a level such as 0.9, and adds the prediction interval. `confidence`
         makes that the narrower confidence interval of the fit itself.
@@ -85,10 +92,12 @@ class Model:
         precessing = in_plane1 is not None or in_plane2 is not None
         if precessing:
             given |= _components("in_plane1", in_plane1) | _components("in_plane2", in_plane2)
-        shape, arrays = _as_arrays(given)
+        shape, arrays = _as_arrays(given | ({} if omega_ref is None else {"omega_ref": omega_ref}))
+        omega = None if omega_ref is None else arrays.pop()
         q, chi1, chi2, *in_plane = arrays
-        binaries = Binaries(q, chi1, chi2, InPlaneSpins(*in_plane) if precessing else None)
-        columns = predict(self._fit, binaries, interval, confidence)
+        binaries = Binaries(q, chi1, chi2, InPlaneSpins(*in_plane) if precessing else None, omega)
+        choice = PhaseChoice.of(self._fit, phase, seed)
+        columns = predict(self._fit, binaries, interval, confidence, choice)
         return Prediction(
             **{key: v.reshape(shape) if shape else float(v[0]) for key, v in columns.items()}
         )
@@ -102,6 +111,8 @@ class Model:
         f_ref: float | None = None,
         interval: float | None = None,
         confidence: bool = False,
+        phase: str = "average",
+        seed: int | None = None,
         blank_invalid: bool = False,
     ) -> pd.DataFrame:
         """Predict the remnant of each row, and return the outputs under the same index.
@@ -120,7 +131,15 @@ class Model:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"predict_frame takes a DataFrame, not {type(frame).__name__}.")
         frequency = reference_frequency(omega_ref, f_ref)
-        request = Request(self._fit, interval, confidence, blank_invalid, columns or {}, frequency)
+        request = Request(
+            self._fit,
+            interval,
+            confidence,
+            blank_invalid,
+            columns or {},
+            frequency,
+            phase=PhaseChoice.of(self._fit, phase, seed),
+        )
         (result,) = evaluate_samples(frame_samples(frame), request)
         return pd.DataFrame(dict(result.outputs), index=frame.index)
 

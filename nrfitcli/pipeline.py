@@ -14,9 +14,10 @@ from nrfitcli._types import Progress, no_progress
 from nrfitcli._version import __version__
 from nrfitcli.catalog.overlap import overlap
 from nrfitcli.catalog.table import Catalog, origin_of, runs_of
+from nrfitcli.corrections.extend import extend
 from nrfitcli.corrections.refine import refine
 from nrfitcli.corrections.update import update
-from nrfitcli.errors import FitError, InputError, warn
+from nrfitcli.errors import FitError, InputError, notice, warn
 from nrfitcli.fitting.statistics import rms
 from nrfitcli.hierarchy.contest import choose_model
 from nrfitcli.hierarchy.joint import refit_jointly
@@ -34,7 +35,7 @@ from nrfitcli.model.intervals import noise_knee
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, STEPS, Step
 from nrfitcli.physics.binary import MASS_RATIO_TOLERANCE, has_equal_spins
-from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.quantity import FINAL_KICK, Quantity
 from nrfitcli.physics.runs import Measurements, Runs
 from nrfitcli.physics.symmetry import ODD
 
@@ -52,7 +53,8 @@ _BEFORE_3D = STEPS[: STEPS.index("3d")]
 
 def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions) -> Fit:
     """Return a fit of `catalog` that has no steps yet, but for those of ``--start-from``."""
-    runs, origin = runs_of(catalog), origin_of(catalog)
+    everything, origin = runs_of(catalog), origin_of(catalog)
+    runs = everything.aligned()
     start = load_fit(options.start_from).require_hierarchy() if options.start_from else None
     if start is not None:
         options = replace(options, start_from=os.path.basename(start.name))
@@ -67,7 +69,7 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
             fits[quantity.name] = QuantityFit(variant, options.spin_parameter or "s-hat", coverage)
         else:
             fits[quantity.name] = inherit(start, quantity, coverage, options)
-    fit = Fit("fit", fits, origin, runs)
+    fit = Fit("fit", fits, origin, runs, precessing_runs=None if runs is everything else everything)
     if start is not None and any(part.start for part in fits.values()):
         origin[START_SOURCES] = [*start.start_sources, *start.provenance["sources"]]
         _warn_of_counting_twice(fit, start)
@@ -88,17 +90,63 @@ def _warn_of_counting_twice(fit: Fit, start: Fit) -> None:
 
 def with_runs(fit: Fit, runs: Runs) -> Fit:
     """Return a fit that `begin` has just made, for other runs: those of a fold, say."""
+    precessing_runs, runs = (None if fit.precessing_runs is None else runs), runs.aligned()
     fits = {
         name: part.calibrated_to(runs.measurements(part.quantity))
         for name, part in fit.fits.items()
     }
-    return replace(fit, fits=fits, runs=runs)
+    return replace(fit, fits=fits, runs=runs, precessing_runs=precessing_runs)
 
 
 def run_all(fit: Fit, progress: Progress = no_progress) -> Fit:
     """Run every step that the options of `fit` call for."""
     refined = any(options_of(fit, name).refine for name in fit.fits)
-    return advance(fit, "refine" if refined else "3d", progress)
+    fit = advance(fit, "refine" if refined else "3d", progress)
+    if fit.precessing_runs is None:
+        return fit
+    fit = advance_extension(fit, "precession", progress)
+    if np.isnan(fit.require_all_runs().values.get(FINAL_KICK.column, np.nan)).all():
+        notice("No run has a final_kick, so there is no recoil step.")
+        return fit
+    return advance_extension(fit, "recoil", progress)
+
+
+def advance_extension(
+    fit: Fit,
+    target: str,
+    progress: Progress = no_progress,
+    *,
+    catalog: Catalog | None = None,
+    max_terms: int | None = None,
+) -> Fit:
+    """Run the step ``precession`` or ``recoil``, and any earlier one that is missing.
+
+    It is fitted to `catalog`, or else to the runs that `fit` carries.
+    """
+    if not all(part.complete for part in fit.fits.values()):
+        fit = advance(fit, "3d", progress)
+    provenance = {**fit.provenance, "program_version": __version__}
+    if catalog is not None:
+        provenance["synthetic"] |= catalog.synthetic
+        provenance["precessing_sources"] = origin_of(catalog)["sources"]
+        fit = replace(fit, precessing_runs=runs_of(catalog))
+    sources = provenance.get("precessing_sources", provenance["sources"])
+    rule = options_of(fit, next(iter(fit.fits))).rule
+    with threadpool_limits(1, user_api="blas"):
+        result = extend(
+            replace(fit, provenance=provenance), target, sources, rule, max_terms, progress
+        )
+    _say_discarded(fit, result)
+    for name, step in result.extensions.items():
+        if step is not fit.extensions.get(name):
+            for message in (message for layer in step.steps.values() for message in layer.warnings):
+                warn(f"{name}: {message}")
+    return result
+
+
+def _say_discarded(before: Fit, after: Fit) -> None:
+    if discarded := [name for name in before.extensions if name not in after.extensions]:
+        notice(f"Discarded the later steps, which rested on the old ones: {', '.join(discarded)}.")
 
 
 def advance(
@@ -121,7 +169,8 @@ def advance(
             fits[name] = _with_reach(_advance(before, target, task, progress), task)
             _repeat_warnings(before, fits[name])
             say_what_is_kept(fits[name], options[name])
-    result = _with_options(replace(fit, fits=fits), options)
+    result = _with_options(replace(fit, fits=fits, extensions={}), options)
+    _say_discarded(fit, result)
     _warn_of_violations(result)
     return result
 

@@ -119,7 +119,13 @@ class Loop:
     `substitute` does not reach inside a loop.
     """
 
-    def __init__(self, start: Mapping[str, Expr], step: Mapping[str, Expr], most: int, count: Expr | None = None) -> None:
+    def __init__(
+        self,
+        start: Mapping[str, Expr],
+        step: Mapping[str, Expr],
+        most: int,
+        count: Expr | None = None,
+    ) -> None:
         self.start, self.step, self.most = start, step, most
         self.count = as_expr(most) if count is None else minimum(count, most)
 
@@ -227,11 +233,16 @@ def walk(roots: Iterable[Expr], stop: Container[str] = ()) -> list[Expr]:
 
 def substitute(root: Expr, values: Mapping[str, Operand]) -> Expr:
     """Replace symbols and named nodes by `values`, and fold the constants that result."""
+    return substitute_all([root], values)[0]
+
+
+def substitute_all(roots: Sequence[Expr], values: Mapping[str, Operand]) -> list[Expr]:
+    """Do as `substitute` does to each of `roots`, so that they go on sharing what they share."""
 
     def replace(node: Expr, args: Sequence[Expr]) -> Expr:
         return as_expr(values[node.name]) if node.name in values else _rebuild(node, args)
 
-    return rewrite([root], replace, stop=values)[0]
+    return rewrite(roots, replace, stop=values)
 
 
 def lower(roots: Sequence[Expr]) -> list[Expr]:

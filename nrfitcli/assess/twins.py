@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
-
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from nrfitcli._types import Array
+from nrfitcli._types import Array, Indices
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, Binaries
 
 STRICT = 2e-4
 RELAXED = 1e-3
 
-Indices: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
 
 _DECIMALS = 12
 

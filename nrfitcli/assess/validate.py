@@ -14,9 +14,8 @@ from joblib import Parallel, delayed
 
 from nrfitcli._cores import available_cores
 from nrfitcli._signals import cleaning_up
-from nrfitcli._types import Array, Mask, Progress, no_progress
+from nrfitcli._types import Array, Indices, Mask, Progress, no_progress
 from nrfitcli.assess.folds import Fold
-from nrfitcli.assess.twins import Indices
 from nrfitcli.catalog.overlap import overlap
 from nrfitcli.errors import LOGGER, FitError, NrfitError, NrfitWarning, notice, warn
 from nrfitcli.fitting.statistics import median_and_p95, rms

@@ -1,20 +1,27 @@
-"""The synthetic catalog: a model plus seeded noise, at the binaries of a recipe."""
+"""The synthetic catalogs: a model plus seeded noise, at the binaries of a recipe."""
 
 from __future__ import annotations
 
+import cmath
 import math
 import random
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from nrfitcli.catalog.reading import SYNTHETIC, Reading, Simulation
+from nrfitcli.algebra.evaluation import evaluate
+from nrfitcli.catalog.reading import ORBIT_INPUTS, SYNTHETIC, Reading, Simulation
+from nrfitcli.catalog.sources import shipped_file
 from nrfitcli.catalog.weights import paper_weight
 from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.model.outputs import VECTOR_INPUTS
 from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.runs import VECTORS
 
 FORMAT = "demo"
 
@@ -24,19 +31,67 @@ _Binary = tuple[float, float, float]
 def make_demo(recipe_text: str) -> Reading:
     """Return the runs that a recipe such as ``catalogs/demo.toml`` describes."""
     recipe = tomllib.loads(recipe_text)
+    if "extends" in recipe:
+        recipe = tomllib.loads(shipped_file(recipe["extends"]).read_text(encoding="utf-8")) | recipe
     # Python promises that random() gives the same numbers in every version; numpy does not.
     generator = random.Random(recipe["seed"])
     binaries = list(_binaries(recipe, generator))
+    if "precessing" in recipe:
+        return Reading(FORMAT, list(_precessing_runs(recipe, binaries, generator)))
     exact = load_fit(recipe["model"]).values(Binaries.broadcast(*np.array(binaries).T))
     records = []
     for index, (q, chi1, chi2) in enumerate(binaries):
-        values = {}
-        for column, scale in recipe["noise"].items():
-            noise = NormalDist(0, scale / math.sqrt(paper_weight(SYNTHETIC, q)))
-            value = float(exact[column][index]) + noise.inv_cdf(generator.random())
-            values[column] = round(value, 8)  # beyond this, machines could differ
+        values = {
+            column: _noisy(exact[column][index], scale, q, generator)
+            for column, scale in recipe["noise"].items()
+        }
         records.append(Simulation(f"demo-{index + 1:03}", SYNTHETIC, q, chi1, chi2, values))
     return Reading(FORMAT, records)
+
+
+def _noisy(value: float, scale: float, q: float, generator: random.Random) -> float:
+    noise = NormalDist(0, scale / math.sqrt(paper_weight(SYNTHETIC, q)))
+    return round(float(value) + noise.inv_cdf(generator.random()), 8)  # machines differ beyond that
+
+
+def _precessing_runs(
+    recipe: dict[str, Any], aligned: Sequence[_Binary], generator: random.Random
+) -> Iterator[Simulation]:
+    """Yield the `aligned` binaries and precessing ones, with all that the orbit's frame gives."""
+    plan, model = recipe["precessing"], load_fit(recipe["model"])
+
+    def spin() -> list[float]:
+        size, cosine = plan["largest_spin"] * generator.random(), 2 * generator.random() - 1
+        in_plane = cmath.rect(size * math.sqrt(1 - cosine**2), 2 * math.pi * generator.random())
+        return [in_plane.real, in_plane.imag, size * cosine]
+
+    rows = [[q, 0.0, 0.0, chi1, 0.0, 0.0, chi2] for q, chi1, chi2 in aligned]
+    rows += [
+        [plan["largest_q"] ** generator.random(), *spin(), *spin()] for _ in range(plan["runs"])
+    ]
+    omega = [round(generator.uniform(*plan["omega_ref"]), 5) for _ in rows]
+    columns = dict(zip(VECTOR_INPUTS, np.round(rows, 4).T, strict=True))
+    binaries = Binaries.broadcast(**columns, omega_ref=omega)
+    inputs = model.inputs_of(binaries, "predict")
+    exact = model.formulas_for(binaries, "predict")(inputs)
+    exact["orbits"] = evaluate(model.extended.orbits, inputs)
+    for index, q in enumerate(binaries.q.tolist()):
+        values = {
+            column: _noisy(exact[column][index], scale, q, generator)
+            for column, scale in recipe["noise"].items()
+        }
+        orbit = {name: float(binaries.inputs[name][index]) for name in ORBIT_INPUTS}
+        orbit["orbits"] = values.pop("orbits")
+        values["final_kick"], in_plane = (
+            abs(values["final_kick"]),
+            max(binaries[index].in_plane_sizes),
+        )
+        for name, axis in product(VECTORS, "xyz"):
+            key = f"{name}_{axis}"
+            orbit[key] = _noisy(exact[key][index], recipe["noise"][name], q, generator)
+        chi1, chi2 = float(binaries.chi1[index]), float(binaries.chi2[index])
+        run = Simulation(f"demo-p{index + 1:03}", SYNTHETIC, q, chi1, chi2, values)
+        yield replace(run, in_plane=float(in_plane), orbit=orbit)
 
 
 def _binaries(recipe: dict[str, Any], generator: random.Random) -> Iterator[_Binary]:

@@ -12,7 +12,7 @@ import numpy as np
 from nrfitcli._types import Array, Progress, no_progress
 from nrfitcli.catalog.cuts import BOUNDS, MAX_IN_PLANE_SPIN, AcceptedRuns, Cuts, excluded_ids
 from nrfitcli.catalog.readers.plain import plain_spellings
-from nrfitcli.catalog.reading import ORBIT_VALUES, ColumnRequest, Simulation, binaries_of
+from nrfitcli.catalog.reading import ColumnRequest, Simulation, binaries_of
 from nrfitcli.catalog.selection import (
     Rules,
     Selection,
@@ -22,14 +22,14 @@ from nrfitcli.catalog.selection import (
     on_one_scale,
     select,
 )
-from nrfitcli.catalog.sources import DEFAULT_SOURCE, Opened, open_source
+from nrfitcli.catalog.sources import DEFAULT_SOURCES, Opened, open_source
 from nrfitcli.catalog.table import Catalog
 from nrfitcli.catalog.weights import SCHEMES, Weighting
 from nrfitcli.errors import InputError, warn
 from nrfitcli.files.input import is_frame
 from nrfitcli.physics.binary import LIGHT_KM_PER_S, Binaries
 from nrfitcli.physics.definition import QuantityLike, resolve_quantities
-from nrfitcli.physics.runs import Runs
+from nrfitcli.physics.runs import ORBIT_VALUES, Runs
 from nrfitcli.tables.spellings import in_our_names
 
 if TYPE_CHECKING:
@@ -103,7 +103,8 @@ def make_rules(
 
 def gather(sources: Sequence[Location], rules: Rules, progress: Progress = no_progress) -> Catalog:
     """Return the catalog of these sources, even if no run is left in it."""
-    opened = [open_source(source, rules.wanted, progress) for source in sources or [DEFAULT_SOURCE]]
+    sources = sources or [DEFAULT_SOURCES[rules.cuts.precessing]]
+    opened = [open_source(source, rules.wanted, progress) for source in sources]
     _check_names(opened, rules)
     accepted = AcceptedRuns()
     selections = [select(source, rules, accepted) for source in opened]

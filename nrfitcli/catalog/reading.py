@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nrfitcli.physics.binary import Binaries, InPlaneSpins
+from nrfitcli.physics.runs import ORBIT_VALUES, VECTORS
 from nrfitcli.tables.layout import Remark
 
 SXS, RIT, GATECH, BAM = "SXS", "RIT", "GaTech", "BAM"
@@ -26,9 +27,6 @@ CARRIED = (
 )
 """The value columns that are kept wherever a source has them."""
 
-VECTORS = ("final_spin", "final_kick")
-ORBIT_VALUES = (*(f"{name}_{axis}" for name in VECTORS for axis in "xyz"), "orbits")
-"""Those that a precessing catalog has besides. ``orbits`` counts from the reference time."""
 
 ORBIT_INPUTS = (*InPlaneSpins._fields, "omega_ref")
 

@@ -56,7 +56,8 @@ def named_catalogs() -> dict[str, Listed]:
     return {name: entry for name, entry in listed_sources().items() if entry.description}
 
 
-DEFAULT_SOURCE = "demo"
+DEFAULT_SOURCES = {False: "demo", True: "demo-precessing"}
+"""By whether precessing runs are wanted."""
 
 _RELEASED = ("sxs", "rit")
 _VERSION_IN_NAME = re.compile(r"(?:RIT)?simulations_((?:RIT)?v\d[\w.]*)\.bz2")
@@ -117,7 +118,7 @@ def _citation(reading: Reading) -> str | None:
 def _open_named(name: str, version: str, wanted: ColumnRequest, progress: Progress) -> Opened:
     # The model and sxscatalog are slow to import, and most sources need neither.
     listed = named_catalogs()[name]
-    if name == DEFAULT_SOURCE:
+    if listed.file.endswith(".toml"):
         from nrfitcli.catalog.demo import make_demo
 
         recipe = shipped_file(listed.file).read_bytes()

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nrfitcli.catalog.reading import CARRIED, ORBIT_VALUES
+from nrfitcli.catalog.reading import CARRIED
 from nrfitcli.files.output import rows_csv
-from nrfitcli.physics.runs import Runs
+from nrfitcli.physics.runs import ORBIT_VALUES, Runs
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -74,7 +74,7 @@ _OPTIONS = stack(
         type=FileOrName(_catalog_names),
         metavar="NAME|PATH",
         help="A file, a folder of metadata, - or a name from `nrfit catalog list`. Repeats.  "
-        "[default: demo, which is synthetic]",
+        "[default: the synthetic demo, or demo-precessing]",
     ),
     click.option(
         "--max-eccentricity",

@@ -18,7 +18,6 @@ from nrfitcli.cli.options import (
     model_option,
     output_option,
     quantity_option,
-    seed_option,
     stack,
 )
 from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
@@ -73,6 +72,19 @@ _model_options = stack(
         "--interval", type=float, metavar="LEVEL", help="Add the prediction interval, such as 0.9."
     ),
     click.option("--confidence", is_flag=True, help="Make that the narrower confidence interval."),
+    click.option(
+        "--phase",
+        type=click.Choice(["average", "draw", "predict"]),
+        default="average",
+        show_default=True,
+        help="The phase at merger, for a model with a kick: average over it, draw one for each "
+        "row, or predict it from the spins' azimuths and the frequency.",
+    ),
+    click.option(
+        "--seed",
+        type=click.IntRange(min=0),
+        help="Of what is drawn.  [default: a new one for --phase draw, else 0]",
+    ),
 )
 
 _file_options = stack(
@@ -86,7 +98,6 @@ _file_options = stack(
         type=click.Choice(["draw"]),
         help="Draw the angle between the in-plane spins, if the file lacks it.",
     ),
-    seed_option,
     click.option("--prefix", default="", help="Start the names of the new columns with this."),
     click.option("--blank-invalid", is_flag=True, help="Write blanks for a bad row, and go on."),
     click.option(
@@ -145,6 +156,7 @@ def command(**flags: Any) -> None:
 
 def _evaluate_one(flags: Mapping[str, Any]) -> None:
     from nrfitcli.model.builtin.registry import load_fit
+    from nrfitcli.model.prediction import PhaseChoice
     from nrfitcli.samples.single import Binary, evaluate_one
 
     binary = Binary(_masses(flags), flags["chi1"], flags["chi2"], _frequency(flags))
@@ -153,7 +165,8 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
     if form == "parquet" or output.lower().endswith(".gz"):
         raise click.UsageError(f"One binary is written as a table, JSON or CSV, not as {output}.")
     predictor = load_fit(flags["model"]).narrowed(flags["quantities"])
-    record = evaluate_one(predictor, binary, interval, confidence)
+    phase = PhaseChoice.of(predictor, flags["phase"], flags["seed"])
+    record = evaluate_one(predictor, binary, interval, confidence, phase)
     if form == "json":
         write_json(output, record)
     elif form == "csv":
@@ -163,12 +176,13 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
     else:
         from nrfitcli.present.prediction import prediction_text
 
-        write_text(output, prediction_text(binary, record, interval, confidence))
+        write_text(output, prediction_text(binary, record, interval, confidence, phase.kind))
 
 
 def _evaluate_file(flags: Mapping[str, Any]) -> None:
     from nrfitcli.cli.evaluate_input import Destination, evaluate_file
     from nrfitcli.model.builtin.registry import load_fit
+    from nrfitcli.model.prediction import PhaseChoice
     from nrfitcli.samples.request import Request
 
     if flags["input"] == flags["model"] == STANDARD_STREAM:
@@ -187,7 +201,7 @@ def _evaluate_file(flags: Mapping[str, Any]) -> None:
         flags["columns"],
         _constants(flags),
         flags["phi12"] == "draw",
-        flags["seed"],
+        PhaseChoice.of(predictor, flags["phase"], flags["seed"]),
     )
     destination = Destination(rows, form, summary_form, flags["prefix"])
     evaluate_file(flags["input"], flags["label"], request, destination)

@@ -21,8 +21,8 @@ from nrfitcli.cli.fit_options import (
     one_d_options,
     three_d_options,
 )
-from nrfitcli.cli.options import quantity_option
-from nrfitcli.errors import FitError, notice
+from nrfitcli.cli.options import DEFAULT_FIT, MODEL, quantity_option, stack
+from nrfitcli.errors import FitError, InputError, notice
 from nrfitcli.files.output import STANDARD_STREAM, is_same_file, write_json
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def fit_command(
         fit = run_all(fit, progress)
     hidden = {"eta": "spin", "spin": "eta", None: None}[axis]
     shown = {name: [s for s in part.steps if s != hidden] for name, part in fit.fits.items()}
-    finish(fit, shown, output)
+    finish(fit, shown, output, list(fit.extensions))
 
 
 @commands.command("rank-1d")
@@ -164,6 +164,73 @@ def refine_command(
     run_step(source, "refine", quantities, output, refine=True, max_terms=max_terms)
 
 
+_extension_options = stack(
+    click.argument("source", metavar="[MODEL]", type=MODEL, default=DEFAULT_FIT),
+    catalog_options,
+    max_terms_option,
+    fit_output_options,
+)
+
+
+@commands.command("fit-precession")
+@_extension_options
+def fit_precession_command(
+    source: str, catalog: CatalogRequest, max_terms: int | None, output: FitOutput
+) -> None:
+    """Fit the final mass and the final spin vector of precessing binaries, on an aligned model.
+
+    MODEL is a fit file or a built-in name: fit.json by default. Without -c, the runs are those
+    that a fit made with --precessing carries. --max-terms holds for each layer.
+
+    \b
+    Examples:
+      nrfit fit-precession nrfit2026 -c sxs
+      nrfit fit-precession uib2016 -c demo-precessing
+    """
+    run_extension(source, "precession", catalog, max_terms, output)
+
+
+@commands.command("fit-recoil")
+@_extension_options
+def fit_recoil_command(
+    source: str, catalog: CatalogRequest, max_terms: int | None, output: FitOutput
+) -> None:
+    """Fit the phase at merger, the kick, and that phase's harmonics in the mass and the spin.
+
+    MODEL is a fit file or a built-in name: fit.json by default. Without -c, the runs are those
+    of the fit file. If all are aligned, it fits the size of their kick, which needs no phase.
+
+    \b
+    Examples:
+      nrfit fit-recoil nrfit2026 -c sxs
+      nrfit fit -c rit && nrfit fit-recoil
+    """
+    run_extension(source, "recoil", catalog, max_terms, output)
+
+
+def run_extension(
+    source: str, target: str, catalog: CatalogRequest, max_terms: int | None, output: FitOutput
+) -> None:
+    """Carry the model in `source` through the step `target`, on any catalog that is named."""
+    from nrfitcli.model.builtin.registry import load_fit
+    from nrfitcli.pipeline import advance_extension, new_steps
+    from nrfitcli.present.console import progress_bar
+
+    before = load_fit(source).require_hierarchy()
+    request, loaded = replace(catalog, precessing=True), None
+    if catalog.sources:
+        loaded = request.load()
+    elif request != CatalogRequest(precessing=True):
+        raise InputError("The flags that choose runs apply to a catalog: name it with -c.")
+    with progress_bar() as progress:
+        after = advance_extension(before, target, progress, catalog=loaded, max_terms=max_terms)
+    shown = {name: new_steps(old, after.fits[name]) for name, old in before.fits.items()}
+    new = [
+        name for name, step in after.extensions.items() if step is not before.extensions.get(name)
+    ]
+    finish(after, shown, output, new)
+
+
 def begin_fit(catalog: CatalogRequest, names: Sequence[str], options: Mapping[str, Any]) -> Fit:
     """Load the catalog, and return the fit that is about to be made of it."""
     from nrfitcli.hierarchy.options import FitOptions
@@ -195,7 +262,9 @@ def run_step(
     finish(after, shown, output)
 
 
-def finish(fit: Fit, shown: Mapping[str, Sequence[str]], output: FitOutput) -> None:
+def finish(
+    fit: Fit, shown: Mapping[str, Sequence[str]], output: FitOutput, extensions: Sequence[str] = ()
+) -> None:
     """End a fitting command: write the fit, judge it, and show the steps `shown` and the result.
 
     Tables go to standard error if the fit took standard output.
@@ -214,7 +283,10 @@ def finish(fit: Fit, shown: Mapping[str, Sequence[str]], output: FitOutput) -> N
     if output.form == "json":
         write_json(STANDARD_STREAM, outcome_json(fit, verdicts, output.warnings))
     elif not output.quiet:
-        show([*show_steps(fit, shown), *show_outcome(fit, verdicts, other_warnings)], stderr=piped)
+        show(
+            [*show_steps(fit, shown, extensions), *show_outcome(fit, verdicts, other_warnings)],
+            stderr=piped,
+        )
     if not piped:
         notice(_what_was_written(fit))
     doubtful = [name.replace("_", " ") for name, verdict in verdicts.items() if verdict.doubts]

@@ -26,6 +26,8 @@ SECTIONS = {
         "spin-diff": "Study unequal spins at each mass ratio.",
         "fit-3d": "Fit the spin-difference terms.",
         "refine": "Add correction terms that go past the paper's ansatz.",
+        "fit-precession": "Fit the mass and the spin vector of precessing binaries.",
+        "fit-recoil": "Fit the phase at merger and the kick.",
     },
     "Assess a model": {
         "compare": "Score models on a catalog.",

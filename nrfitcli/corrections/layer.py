@@ -15,7 +15,6 @@ from nrfitcli.corrections.lengths import LayerProblem, Lengths
 from nrfitcli.errors import FitError
 from nrfitcli.fitting.ranking import OK, RMSE_PLATEAU, TOO_FEW_RUNS, UNPHYSICAL, Candidate, Rule
 from nrfitcli.fitting.statistics import median_and_p95
-from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.model.step import LayerErrors, Residuals, Step
 
 TOO_LONG = "too long"
@@ -31,7 +30,8 @@ _Rankings = Mapping[bool, Sequence[Candidate]]
 def fit_layer(
     problem: LayerProblem,
     bases: Mapping[bool, Array],
-    options: FitOptions,
+    rule: Rule,
+    max_terms: int | None,
     is_physical: Callable[[Step], bool] = lambda step: True,
 ) -> Step:
     """Return the step for the best layer that `is_physical`.
@@ -39,7 +39,7 @@ def fit_layer(
     `bases` has the values at the runs of each base, by whether its limit is exact.
     """
     fits = {exact: Lengths(problem, base, exact_limit=exact) for exact, base in bases.items()}
-    return choose_length(problem, fits, options.rule, options.max_terms, is_physical)
+    return choose_length(problem, fits, rule, max_terms, is_physical)
 
 
 def choose_length(

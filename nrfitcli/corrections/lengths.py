@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress, islice
 
 import numpy as np
 
-from nrfitcli._types import Array
+from nrfitcli._types import Array, Mask
 from nrfitcli.corrections.noise import NoiseModel
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.fitting.ranking import Candidate
-from nrfitcli.fitting.shrinkage import LogVariance, Posterior, eliminate, regress
+from nrfitcli.fitting.shrinkage import SWEEPS, LogVariance, Posterior, eliminate, regress
 from nrfitcli.formula.basis import Basis, Length
 from nrfitcli.model.step import DEGREES_OF_FREEDOM
 
 _ROUNDING = 1e-12
 _PRIOR_SPREAD = 2.5
-_LEFT_OUT_MODES = 40
-_MODE_DIGITS = 6
+_COMPACT_SWEEPS = 10
+_MODES, _COMPACT_MODES = (40, 6), (12, 4)
+"""How many modes of the error are kept, and to how many digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class LayerProblem:
     noise: NoiseModel
     domain: Array
     """The value of each term at points all over the domain, where the errors must hold too."""
+    compact: bool = False
+    """For a large basis: take fewer sweeps, and record only the leading modes of the error."""
     earlier_runs: int = 0
     """How many more runs the prior stands for, if it is that of an update."""
 
@@ -48,8 +52,11 @@ class Lengths:
     def __init__(self, problem: LayerProblem, base: Array, *, exact_limit: bool) -> None:
         self._problem, self._base, self._exact_limit = problem, base, exact_limit
         self.unit, self.posterior = self._solve(problem.y - base)
-        self._mean, self._root = self.unit * self.posterior.mean, self.unit * self.posterior.root
-        self._lengths = [(r.kept, r.mean) for r in eliminate(self._mean, self._root)][::-1]
+        self.mean, self._root = self.unit * self.posterior.mean, self.unit * self.posterior.root
+
+    @cached_property
+    def _lengths(self) -> list[tuple[Mask, Array]]:
+        return [(r.kept, r.mean) for r in eliminate(self.mean, self._root)][::-1]
 
     @property
     def weights(self) -> Array:
@@ -62,9 +69,10 @@ class Lengths:
 
     def candidates(self, weights: Array) -> list[Candidate]:
         """Score each length with `weights`."""
+        layers = np.array([mean for _, mean in self._lengths]) @ self._problem.design.T
         return [
-            score(Length(n, self._exact_limit), n, self._problem.y, self.fitted(n), weights)
-            for n in range(len(self._lengths))
+            score(Length(n, self._exact_limit), n, self._problem.y, self._base + layer, weights)
+            for n, layer in enumerate(layers)
         ]
 
     def coefficients(self, n_terms: int) -> dict[str, float]:
@@ -72,20 +80,25 @@ class Lengths:
         kept, mean = self._lengths[n_terms]
         return dict(compress(zip(self._problem.basis.terms, mean.tolist(), strict=True), kept))
 
-    def uncertainty(self, n_terms: int) -> tuple[Array, Array]:
+    def uncertainty(self, n_terms: int) -> tuple[Array | None, Array]:
         """Return the covariance of the kept terms, and the modes of the error of the rest.
 
         Together they are the mean square distance of the full posterior from the short formula.
         """
-        short = next(islice(eliminate(self._mean, self._root), len(self._mean) - n_terms, None))
-        left_out = np.column_stack([self._root - short.root, self._mean - short.mean])
+        if self._problem.compact:
+            whole = np.column_stack([self._root, self.mean - self._lengths[n_terms][1]])
+            return None, self._leading_modes(whole, whole[:, :0], *_COMPACT_MODES)
+        short = next(islice(eliminate(self.mean, self._root), len(self.mean) - n_terms, None))
+        left_out = np.column_stack([self._root - short.root, self.mean - short.mean])
         root = short.root[short.kept]
-        return root @ root.T, self._leading_modes(left_out, short.root)
+        return root @ root.T, self._leading_modes(left_out, short.root, *_MODES)
 
     def _solve(self, misfit: Array) -> tuple[float, Posterior]:
         """Return a unit, and the posterior of all the terms in it."""
         problem, basis = self._problem, self._problem.basis
-        unit = float(max(np.median(abs(misfit)), _ROUNDING * abs(problem.y).max())) or 1.0
+        rounding = _ROUNDING * abs(problem.y).max()
+        sizes = abs(misfit[abs(misfit) > rounding] if problem.compact and misfit.any() else misfit)
+        unit = float(max(np.median(sizes), rounding)) or 1.0
         spread = np.full(len(basis.prior_guess), _PRIOR_SPREAD)
         return unit, regress(
             problem.design,
@@ -93,15 +106,16 @@ class Lengths:
             LogVariance(basis.prior_features, basis.prior_guess, spread),
             problem.noise.log_variance,
             DEGREES_OF_FREEDOM,
+            _COMPACT_SWEEPS if problem.compact else SWEEPS,
         )
 
-    def _leading_modes(self, left_out: Array, kept: Array) -> Array:
+    def _leading_modes(self, left_out: Array, kept: Array, count: int, digits: int) -> Array:
         """Keep the modes that make up most of the error, relative to its size at each point."""
         design, domain = self._problem.design, self._problem.domain
         terms = np.vstack([domain, design[:: 1 + len(design) // len(domain)]])
         errors = terms @ left_out
         size = np.hypot(np.linalg.norm(errors, axis=1), np.linalg.norm(terms @ kept, axis=1))
-        relative = errors / size[:, None]
+        relative = errors[size > 0] / size[size > 0, None]
         _, directions = np.linalg.eigh(relative.T @ relative)
-        modes = (left_out @ directions[:, : -_LEFT_OUT_MODES - 1 : -1]).T
-        return np.array([[float(f"{x:.{_MODE_DIGITS}g}") for x in mode] for mode in modes])
+        modes = (left_out @ directions[:, : -count - 1 : -1]).T
+        return np.array([[float(f"{x:.{digits}g}") for x in mode] for mode in modes])

@@ -23,7 +23,7 @@ class NoiseModel:
     """The parameters are a common level, each code's offset, the growth, and the weights' power."""
 
     def __init__(self, measured: Measurements, features: Array) -> None:
-        self.members = members_by_code(measured)
+        self.members, self.features = members_by_code(measured), features
         known = np.column_stack([np.ones(len(measured)), *self.members.values(), features])
         stated = -np.log(measured.weights)
         unexplained = stated - known @ np.linalg.lstsq(known, stated, rcond=None)[0]

@@ -26,7 +26,7 @@ def refine(fit: QuantityFit, task: Task) -> list[Step]:
     limits = (False, True) if fit.quantity.spin_limit else (False,)
     bases = {exact: base_values(fit, rows, exact) for exact in limits}
     problem = refinement_problem(fit, rows)
-    return [fit_layer(problem, bases, options, admissible)]
+    return [fit_layer(problem, bases, options.rule, options.max_terms, admissible)]
 
 
 def refinement_problem(fit: QuantityFit, rows: Rows) -> LayerProblem:

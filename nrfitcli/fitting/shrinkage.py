@@ -20,7 +20,7 @@ from scipy.linalg import qr, solve_triangular
 
 from nrfitcli._types import Array, Mask
 
-_SWEEPS = 25
+SWEEPS = 25
 """Fixed, so that the result is a smooth function of the data."""
 _NOISE_FLOOR = 1e-4
 """In units of the typical |y|. It keeps noise-free data from driving σ to zero."""
@@ -59,7 +59,12 @@ class Posterior:
 
 
 def regress(
-    design: Array, y: Array, widths: LogVariance, noise: LogVariance, degrees_of_freedom: float
+    design: Array,
+    y: Array,
+    widths: LogVariance,
+    noise: LogVariance,
+    degrees_of_freedom: float,
+    sweeps: int = SWEEPS,
 ) -> Posterior:
     """Fit `y`, which should be scaled to a typical size of 1."""
 
@@ -68,7 +73,7 @@ def regress(
 
     alpha, beta = widths.guess, noise.guess
     weights = t_weight(y**2) * np.exp(-noise.features @ beta)
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         width = np.exp(widths.features @ alpha / 2)
         mean, root = ridge(design, y, weights, width)
         determined = 1 - np.einsum("mk,mk->m", root, root) / width**2

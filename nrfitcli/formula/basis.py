@@ -18,7 +18,7 @@ import numpy as np
 
 from nrfitcli._text import counted
 from nrfitcli._types import Array
-from nrfitcli.algebra.evaluation import Inputs, evaluate
+from nrfitcli.algebra.evaluation import Inputs, evaluate_all
 from nrfitcli.algebra.expression import Expr, Operand, as_expr, named, polynomial, total
 from nrfitcli.errors import InputError
 
@@ -70,25 +70,39 @@ class Basis:
     """The slopes in those features from which the fit starts."""
     noise_features: Mapping[str, Expr]
     """The logarithm of a run's variance is linear in these."""
+    y_factors: Sequence[Expr] = ()
+    """If the layer is an in-plane vector, these are the y components, and `factors` the x."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What formulas call each component of the layer."""
+        return (f"{self.symbol}x", f"{self.symbol}y") if self.y_factors else (self.symbol,)
 
     def formula(self, coefficients: Mapping[str, Operand]) -> Expr:
-        """Return the layer. A term without a coefficient is left out."""
+        """Return a scalar layer. A term without a coefficient is left out."""
+        return self.components(coefficients)[0]
+
+    def components(self, coefficients: Mapping[str, Operand]) -> list[Expr]:
+        """Return the layer, as one expression for each of `names`."""
         kept = sorted((self.terms[name], name) for name in coefficients)
-        parts = []
+        series = {}
         for index, group in groupby(kept, key=lambda item: item[0].factor):
             terms = {term.powers: coefficients[name] for term, name in group}
-            series = named(f"{self.symbol}{index}", _nested(self.variables, terms))
-            parts.append(series * self.factors[index])
-        return named(self.symbol, total(parts) * self.envelope)
+            series[index] = named(f"{self.symbol}{index}", _nested(self.variables, terms))
+        return [
+            named(name, total(series[index] * factors[index] for index in series) * self.envelope)
+            for name, factors in zip(self.names, (self.factors, self.y_factors), strict=False)
+        ]
 
     def values(self, inputs: Inputs) -> Array:
         """Return each term for a coefficient of 1, as a column over one-dimensional `inputs`.
 
-        This is the gradient of `formula`, but several times faster to compute.
+        This is the gradient of `formula`, but several times faster to compute. A vector's
+        column has all the x components, and then all the y.
         """
-        envelope = evaluate(self.envelope, inputs)
-        factors = [envelope * evaluate(factor, inputs) for factor in self.factors]
-        variables = [evaluate(variable, inputs) for variable in self.variables]
+        envelope, *variables = evaluate_all([self.envelope, *self.variables], inputs)
+        factors = envelope * np.array(evaluate_all([*self.factors, *self.y_factors], inputs))
+        factors = factors.reshape(len(self.names), len(self.factors), -1)
         products = {(0,) * len(variables): np.ones_like(envelope)}
 
         def product(powers: tuple[int, ...]) -> Array:
@@ -98,14 +112,14 @@ class Basis:
                 products[powers] = products[powers] * variables[i]
             return products[powers]
 
-        rows = np.empty((len(self.terms), len(envelope)))
+        rows = np.empty((len(self.terms), len(self.names), len(envelope)))
         for row, term in zip(rows, self.terms.values(), strict=True):
-            np.multiply(product(term.powers), factors[term.factor], out=row)
-        return rows.T
+            np.multiply(product(term.powers), factors[:, term.factor], out=row)
+        return rows.reshape(len(rows), -1).T
 
     def noise_values(self, inputs: Inputs) -> Array:
         """Return `noise_features`, as columns."""
-        return np.column_stack([evaluate(each, inputs) for each in self.noise_features.values()])
+        return np.column_stack(evaluate_all(list(self.noise_features.values()), inputs))
 
 
 def _nested(variables: Sequence[Expr], terms: Mapping[tuple[int, ...], Operand]) -> Expr:

@@ -15,7 +15,7 @@ from nrfitcli._types import Array
 from nrfitcli.formula.surface import Denominator
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics import kerr
-from nrfitcli.physics.binary import M1, M2, Binaries, mass_ratio
+from nrfitcli.physics.binary import M1, M2, Binaries, InPlaneSpins, mass_ratio
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY, SPIN_LIMITS, Quantity
 
 MAX_Q = 1e5
@@ -70,6 +70,18 @@ def along_axes(grid: Binaries) -> dict[str, Array]:
     shape = (len(np.unique(grid.q)), -1)
     tables = {name: values.reshape(shape) for name, values in grid.variables.items()}
     return {name: t[:, :1] if (t == t[:, :1]).all() else t for name, t in tables.items()}
+
+
+@cache
+def tilted_domain(size: int = 6000) -> Binaries:
+    """Return binaries all over the seven dimensions, many with extremal spins or equal masses."""
+    rng = np.random.RandomState(0)  # its stream is the same in every version of numpy
+    q = np.where(rng.rand(size) < 0.7, 30.0, MAX_Q) ** np.clip(rng.uniform(-0.1, 1.1, size), 0, 1)
+    spins = rng.normal(size=(2, 3, size))
+    spins *= (
+        np.minimum(rng.uniform(0, 1.6, (2, 1, size)), 1) / np.linalg.norm(spins, axis=1)[:, None]
+    )
+    return Binaries(q, spins[0, 2], spins[1, 2], InPlaneSpins(*spins[:, :2].reshape(4, size)))
 
 
 @cache

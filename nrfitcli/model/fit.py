@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
@@ -15,11 +17,13 @@ from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.intervals import half_width
 from nrfitcli.model.outputs import Formulas, aligned_formulas, augmented_formulas
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.binary import Binaries, InPlaneSpins
 from nrfitcli.physics.definition import quantity_key, resolve_quantities
-from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.quantity import FINAL_KICK, Quantity
 from nrfitcli.physics.runs import Runs
 
+if TYPE_CHECKING:
+    from nrfitcli.model.extension import ExtendedModel, Extension
 START_SOURCES = "start_sources"
 """The key in a fit's provenance of the sources of the refined models that it starts from."""
 
@@ -37,6 +41,15 @@ class Fit:
     runs it can have been calibrated to.
     """
     runs: Runs | None = None
+    """Aligned, all of them."""
+    extensions: Mapping[str, Extension] = field(default_factory=dict)
+    """The steps for precession and recoil, as far as they have run."""
+    precessing_runs: Runs | None = None
+    """The runs for those steps, in the orbit's frame. Aligned runs are among them."""
+    narrowed_from: Fit | None = None
+    """The whole model, if this has only some of its quantities: an extension needs them all."""
+    gives_kick: bool = True
+    """False once the kick has been narrowed away."""
 
     @property
     def synthetic(self) -> bool:
@@ -62,7 +75,7 @@ class Fit:
     @cached_property
     def coverage(self) -> Coverage:
         """The range of the calibration runs, and where in it they lie."""
-        return Coverage.common(map(self._coverage_of, self.fits.values()))
+        return Coverage.common(map(self._coverage_of, (self.fits or self.whole.fits).values()))
 
     def _coverage_of(self, fit: QuantityFit) -> Coverage:
         """An older file records only the range, but its runs can tell the rest."""
@@ -72,6 +85,16 @@ class Fit:
         return fit.coverage._replace(footprints=found.footprints)
 
     @property
+    def offered(self) -> tuple[Quantity, ...]:
+        """What it predicts: `quantities`, and the kick if it has a recoil step."""
+        return self.quantities + (FINAL_KICK,) * (self.gives_kick and "recoil" in self.extensions)
+
+    @property
+    def whole(self) -> Fit:
+        """The model with every quantity that its extensions rest on."""
+        return self.narrowed_from or self
+
+    @property
     def finishing_command(self) -> str:
         """The command that completes this fit in its own file, or in its pipe."""
         name = shlex.quote(self.name) if os.path.isfile(self.name) else "-"
@@ -79,8 +102,13 @@ class Fit:
 
     def narrowed(self, names: Sequence[str]) -> Fit:
         """Return the fit of only the quantities `names`; all, if there are none."""
-        chosen = select_quantities(self.name, self.quantities, names)
-        return replace(self, fits={quantity.name: self.fits[quantity.name] for quantity in chosen})
+        chosen = select_quantities(self.name, self.offered, names)
+        fits = {each.name: self.fits[each.name] for each in chosen if each in self.quantities}
+        if self.extensions and len(chosen) < len(self.offered):
+            return replace(
+                self, fits=fits, narrowed_from=self.whole, gives_kick=FINAL_KICK in chosen
+            )
+        return replace(self, fits=fits)
 
     def require_runs(self) -> Runs:
         """Return the calibration runs, or say that this command needs them."""
@@ -90,6 +118,13 @@ class Fit:
                 "written by 'nrfit fit'."
             )
         return self.runs
+
+    def require_all_runs(self) -> Runs:
+        """Return the runs with any that precess, or say that this command needs a catalog."""
+        runs = self.runs if self.precessing_runs is None else self.precessing_runs
+        if runs is None:
+            raise InputError(f"{self.name} does not carry its runs. Give a catalog with -c.")
+        return runs
 
     def require_complete(self) -> Fit:
         """Return this fit if it can predict, or say which step it lacks."""
@@ -112,21 +147,61 @@ class Fit:
 
     @cached_property
     def aligned(self) -> Formulas:
-        """The outputs for aligned spins."""
+        """The outputs of the aligned model, without any that the extensions add."""
         return aligned_formulas(self.require_complete().fits.values())
 
     @cached_property
+    def extended(self) -> ExtendedModel:
+        """What builds the outputs of a model that has extensions."""
+        from nrfitcli.model.extension import ExtendedModel
+
+        return ExtendedModel(self.whole.require_complete().fits, self.extensions)
+
+    @property
     def precessing(self) -> Formulas:
-        """The outputs for spin vectors."""
-        return augmented_formulas(self.aligned)
+        """The outputs for spin vectors, in the mean over the phase at merger."""
+        return self.formulas(vectors=True)
 
-    def formulas(self, binaries: Binaries) -> Formulas:
+    def formulas(self, *, vectors: bool, oriented: bool = True, phase: str = "average") -> Formulas:
+        """Return the outputs for aligned spins or for spin `vectors`, and for one of `PHASES`."""
+        key = (vectors, oriented, phase)
+        if key not in self._formulas:
+            formulas = augmented_formulas(self.whole.aligned) if vectors else self.whole.aligned
+            if self.extensions:
+                formulas = self.extended.formulas(
+                    formulas, vectors=vectors, oriented=oriented, phase=phase
+                )
+                formulas = formulas.only([quantity.name for quantity in self.offered])
+            self._formulas[key] = formulas
+        return self._formulas[key]
+
+    def formulas_for(self, binaries: Binaries, phase: str = "average") -> Formulas:
         """Return the outputs for the kind of input that `binaries` are."""
-        return self.aligned if binaries.in_plane is None else self.precessing
+        vectors = binaries.in_plane is not None
+        return self.formulas(vectors=vectors, oriented=binaries.oriented, phase=phase)
 
-    def outputs(self, binaries: Binaries) -> dict[str, Array]:
-        """Return each output at one-dimensional `binaries`, in either body order."""
-        return self.formulas(binaries)(binaries.inputs)
+    def inputs_of(self, binaries: Binaries, phase: str = "average") -> dict[str, Array]:
+        """Return what `formulas_for` takes, but for a drawn phase, and what its stage computes.
+
+        A frequency that is not given is one typical of the runs.
+        """
+        formulas, inputs = self.formulas_for(binaries, phase), binaries.inputs
+        if "omega_ref" in formulas.inputs and (known := self.extensions["precession"].frequencies):
+            missing = {**dict.fromkeys(InPlaneSpins._fields, 0.0), "omega_ref": known.typical}
+            inputs = {key: np.full(len(binaries), x) for key, x in missing.items()} | inputs
+        return formulas.stage(inputs)
+
+    def outputs(self, binaries: Binaries, phase: str | Array = "average") -> dict[str, Array]:
+        """Return each output at one-dimensional `binaries`, in either body order.
+
+        `phase` is ``average``, ``predict``, or the phase at merger of each binary.
+        """
+        kind, given = (phase, {}) if isinstance(phase, str) else ("draw", {"phase": phase})
+        return self.formulas_for(binaries, kind)(self.inputs_of(binaries, kind) | given)
+
+    @cached_property
+    def _formulas(self) -> dict[tuple[bool, bool, str], Formulas]:
+        return {}
 
     def values(self, binaries: Binaries) -> dict[str, Array]:
         """Return those of `outputs` that are the fitted quantities themselves."""

@@ -5,13 +5,15 @@ Prediction, the checks and every export loop over these, so each output is defin
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from nrfitcli._types import Array
-from nrfitcli.algebra.expression import Expr, choose, minimum, named, sqrt
+import numpy as np
+
+from nrfitcli._types import Array, Mask
+from nrfitcli.algebra.expression import Expr, choose, minimum, named, sqrt, substitute_all
 from nrfitcli.algebra.program import Program
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import CHI1X, CHI1Y, CHI2X, CHI2Y, M1, M2, TILTED
@@ -20,6 +22,9 @@ from nrfitcli.physics.quantity import RADIATED_ENERGY, Quantity
 ALIGNED_INPUTS = ("q", "chi1", "chi2")
 VECTOR_INPUTS = ("q", "chi1x", "chi1y", "chi1", "chi2x", "chi2y", "chi2")
 FINAL_MASS = "final_mass"
+
+PHASES = ("average", "draw", "predict")
+"""What can be done about the phase at merger. For ``draw``, formulas take it as an input."""
 
 
 class Output(NamedTuple):
@@ -30,6 +35,38 @@ class Output(NamedTuple):
     """The fitted quantity that it follows from."""
     formula: Expr
 
+    @property
+    def axis(self) -> str:
+        """``x``, ``y`` or ``z`` for a component of a vector, and else empty."""
+        suffix = self.name.removeprefix(f"{self.quantity.name}_")
+        return suffix if suffix in ("x", "y", "z") and self.quantity.components else ""
+
+    def bounds(self, tilted: Mask) -> tuple[Array, Array]:
+        """Return the least and the most that it can be, for binaries that are `tilted` or not."""
+        low, high = self.quantity.bounds
+        if self.quantity.components:  # a size is signed only for aligned spins
+            return np.where(tilted | bool(self.axis), -high if self.axis else 0.0, low), np.array(
+                high
+            )
+        return np.array(low), np.array(high)
+
+
+class Stage:
+    """Values that are computed from the inputs first, and that formulas then take as symbols."""
+
+    def __init__(self, parts: Mapping[str, Expr]) -> None:
+        self.parts = parts
+
+    def __call__(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
+        """Return one-dimensional `inputs` with these values added, unless they have them."""
+        if self.parts.keys() <= inputs.keys():
+            return dict(inputs)
+        return {**inputs, **dict(zip(self.parts, self._program(inputs), strict=True))}
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(list(self.parts.values()))
+
 
 @dataclass(frozen=True, eq=False)
 class Formulas:
@@ -37,15 +74,37 @@ class Formulas:
 
     inputs: tuple[str, ...]
     outputs: tuple[Output, ...]
+    stage: Stage = field(default_factory=lambda: Stage({}))
 
     def __call__(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
         """Return each output by name, for one-dimensional `inputs`."""
         names = (output.name for output in self.outputs)
-        return dict(zip(names, self._program(inputs), strict=True))
+        return dict(zip(names, self._program(self.stage(inputs)), strict=True))
+
+    def only(self, quantities: Collection[str]) -> Formulas:
+        """Return the outputs that follow from the quantities named."""
+        kept = tuple(output for output in self.outputs if output.quantity.name in quantities)
+        return replace(self, outputs=kept)
+
+    def written_out(self) -> list[Output]:
+        """Return the outputs in terms of the inputs alone."""
+        parts = {name: named(name, part) for name, part in self.stage.parts.items()}
+        formulas = substitute_all([output.formula for output in self.outputs], parts)
+        return [out._replace(formula=new) for out, new in zip(self.outputs, formulas, strict=True)]
 
     @cached_property
     def _program(self) -> Program:
         return Program([output.formula for output in self.outputs])
+
+
+def rotated_outputs(outputs: Mapping[str, Array], angle: float) -> dict[str, Array]:
+    """Return `outputs` with each vector among them turned about z."""
+    result = dict(outputs)
+    for x, y in ((f"{name[:-1]}x", name) for name in outputs if name.endswith("_y")):
+        if x in outputs:
+            turned = (outputs[x] + 1j * outputs[y]) * np.exp(1j * angle)
+            result[x], result[y] = turned.real, turned.imag
+    return result
 
 
 def aligned_name(quantity: Quantity) -> str:
@@ -56,7 +115,7 @@ def aligned_name(quantity: Quantity) -> str:
 def aligned_formulas(fits: Iterable[QuantityFit]) -> Formulas:
     """Return the outputs for aligned spins."""
     values = {fit.quantity: named(aligned_name(fit.quantity), fit.numeric) for fit in fits}
-    return Formulas(ALIGNED_INPUTS, tuple(_with_mass(values)))
+    return Formulas(ALIGNED_INPUTS, tuple(with_mass(values)))
 
 
 def augmented_formulas(aligned: Formulas) -> Formulas:
@@ -76,7 +135,8 @@ def augmented_formulas(aligned: Formulas) -> Formulas:
     return Formulas(VECTOR_INPUTS, tuple(outputs))
 
 
-def _with_mass(values: Mapping[Quantity, Expr]) -> Iterator[Output]:
+def with_mass(values: Mapping[Quantity, Expr]) -> Iterator[Output]:
+    """Yield the output of each quantity, and the final mass beside the radiated energy."""
     for quantity, value in values.items():
         if quantity.name == RADIATED_ENERGY.name:
             yield Output(FINAL_MASS, quantity, 1 - value)

@@ -3,16 +3,65 @@
 from __future__ import annotations
 
 import math
+import os
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from nrfitcli._types import Array
+from nrfitcli._types import Array, Indices
 from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.outputs import aligned_name
-from nrfitcli.physics.binary import Binaries, has_equal_spins
+from nrfitcli.model.outputs import PHASES, Output, aligned_name
+from nrfitcli.physics.binary import M1, M2, Binaries, has_equal_spins
+from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, RADIATED_ENERGY
+
+_SLACK = 5e-3
+"""The range of frequencies is recorded to three digits."""
+_AUGMENTATION_ERRORS = {FINAL_SPIN.name: 0.038, RADIATED_ENERGY.name: 0.0098}
+"""The error of an aligned model for tilted spins is about a Gaussian whose width is one of these,
+times 4η (m1² χ1⊥² + m2² χ2⊥²)^(3/4). They are measured on the precessing SXS runs."""
+
+
+class PhaseChoice(NamedTuple):
+    """What to do about the phase at merger: the flags ``--phase`` and ``--seed``."""
+
+    kind: str = "average"
+    seed: int = 0
+
+    @classmethod
+    def of(cls, model: Fit, kind: str, seed: int | None) -> PhaseChoice:
+        """Check the choice for `model`. Draws without a seed get a fresh one, which is said."""
+        if kind not in PHASES:
+            raise InputError(f"The phase cannot be {kind!r:.40}. Choose from {', '.join(PHASES)}.")
+        if kind != "average" and "recoil" not in model.extensions:
+            raise InputError(
+                f"{model.name} does not depend on the phase at merger, so it takes no --phase "
+                f"{kind}. Use nrfit2026p, or add the step with 'nrfit fit-recoil'."
+            )
+        if kind == "predict" and not model.extended.predicts_phase:
+            raise InputError(
+                f"The kick of {model.name} was fitted to aligned runs, without their phases, so it "
+                "cannot predict the phase. Use --phase draw, or nrfit2026p."
+            )
+        if kind == "draw" and seed is None:
+            seed = int.from_bytes(os.urandom(4))
+            notice(f"The phases are drawn with the seed {seed}; give it as --seed to repeat them.")
+        if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+            raise InputError(f"The seed is {seed!r:.40}; give a whole number from 0.")
+        return cls(kind, int(seed or 0))
+
+    def draw(self, rows: Indices) -> Array:
+        """Return the phase of each of `rows`, which rise. It depends only on the row's number."""
+        first, last = (int(rows[0]), int(rows[-1])) if len(rows) else (0, 0)
+        bits = np.random.PCG64(self.seed).advance(first).random_raw(last + 1 - first)
+        phases: Array = bits[rows - first].astype(float) * (2 * math.pi / 2**64)
+        return phases
+
+
+AVERAGE = PhaseChoice()
 
 
 def predict(
@@ -20,8 +69,13 @@ def predict(
     binaries: Binaries,
     interval: float | None = None,
     confidence: bool = False,
+    phase: PhaseChoice = AVERAGE,
+    rows: Indices | None = None,
 ) -> dict[str, Array]:
-    """Validate one-dimensional input, and return the flat columns that ``evaluate`` gives."""
+    """Validate one-dimensional input, and return the flat columns that ``evaluate`` gives.
+
+    `rows` are the binaries' places in a longer table, which decide the phases that they draw.
+    """
     if interval is None and confidence:
         raise InputError("A confidence interval needs its level: give --interval too.")
     if interval is not None and not 0 < interval < 1:
@@ -33,16 +87,38 @@ def predict(
             runs = model.coverage.description
             warn(f"{model.name} is extrapolating beyond its calibration runs {runs}")
         _warn_of_missing_terms(model, binaries)
+        _check_frequency(model, binaries, phase.kind)
+        if binaries.in_plane and binaries.tilted.any():
+            _explain_tilts(model, binaries, interval is not None)
 
-    values = model.outputs(binaries)
-    bounds = {} if interval is None else _bounds(model, binaries, interval, confidence)
-    if binaries.tilted.any():
-        _explain_augmentation(model, bool(bounds))
+    inputs = model.inputs_of(binaries, phase.kind)
+    if phase.kind == "draw":
+        inputs["phase"] = phase.draw(np.arange(len(binaries)) if rows is None else rows)
+    values, bounds = model.formulas_for(binaries, phase.kind)(inputs), {}
+    if interval is not None:
+        bounds = _bounds(model, binaries, interval, confidence)
+        if model.extensions:
+            from nrfitcli.model.spread import extended_bounds
+
+            bounds |= extended_bounds(model, binaries, phase.kind, inputs, interval, confidence)
     columns: dict[str, Array] = {}
     for name, value in values.items():
         keys = (name, f"{name}_lower", f"{name}_upper")
         columns |= zip(keys, (value, *bounds.get(name, ())), strict=False)
     return columns
+
+
+def kick_range(model: Fit, binary: Binaries) -> dict[str, float]:
+    """Return the least and the greatest kick of one binary over the phase at merger, if any."""
+    if FINAL_KICK not in model.offered:
+        return {}
+    kick = next(
+        out for out in model.formulas_for(binary, "draw").outputs if out.quantity == FINAL_KICK
+    )
+    sizes = evaluate(
+        kick.formula, model.inputs_of(binary) | {"phase": np.radians(np.arange(720) / 4)}
+    )
+    return {"final_kick_min": float(sizes.min()), "final_kick_max": float(sizes.max())}
 
 
 def _require_possible(binaries: Binaries, extent: Coverage) -> None:
@@ -65,29 +141,118 @@ def _warn_of_missing_terms(model: Fit, binaries: Binaries) -> None:
             )
 
 
-def _explain_augmentation(model: Fit, with_intervals: bool) -> None:
-    if with_intervals:
-        warn("The intervals hold for aligned spins, and leave out the larger error of precession.")
-    for quantity in model.quantities:
+def _check_frequency(model: Fit, binaries: Binaries, phase: str) -> None:
+    """Refuse input that the choice of `phase` cannot use, and speak of a doubtful frequency."""
+    omega, step = binaries.omega_ref, model.extensions.get("precession")
+    for row in [] if omega is None else np.flatnonzero(~((omega > 0) & (omega < np.inf)))[:1]:
+        place = f"At index {row}, " if len(binaries) > 1 else ""
+        raise InputError(f"{place}omega_ref must be a finite number above 0.")
+    if phase == "predict" and omega is None:
+        raise InputError(
+            "--phase predict needs the frequency at which the spins are given. Give --omega-ref "
+            "or --f-ref, or use --phase draw."
+        )
+    if phase == "predict" and not binaries.oriented:
+        raise InputError(
+            "--phase predict needs the azimuths of the spins, and the input has at most the angle "
+            "between them. Give their x and y components, or use --phase draw."
+        )
+    matters = binaries.tilted | (phase == "predict")
+    if step is None or step.frequencies is None or not matters.any():
+        return
+    lowest, typical, highest = step.frequencies
+    if omega is None:
         notice(
-            f"The {quantity.label} is augmented for precession: it is a magnitude, with the "
-            "in-plane spin added in quadrature, capped at 1."
-            if quantity.components
-            else f"The {quantity.label} uses only the aligned components of the spins."
+            f"The spins are taken to be given at omega_ref = {typical:g}, which is typical of the "
+            "runs. --omega-ref or --f-ref gives their own frequency."
+        )
+    elif omega[matters].min() < lowest * (1 - _SLACK) or omega[matters].max() > highest * (
+        1 + _SLACK
+    ):
+        effect = (
+            "The phase cannot be predicted so far from them; the intervals widen to allow for it."
+            if phase == "predict"
+            else "The mass and the size of the spin depend little on it, but directions do."
+        )
+        warn(f"omega_ref lies outside the range of the runs, {lowest:g} to {highest:g}. {effect}")
+
+
+def _explain_tilts(model: Fit, binaries: Binaries, with_intervals: bool) -> None:
+    """Say what the model does not know of tilted spins."""
+    if step := model.extensions.get("precession"):
+        sizes = binaries[binaries.tilted].by_size()
+        if not step.coverage.holds(sizes, Coverage.of(sizes)):
+            runs = step.coverage.description
+            warn(f"{model.name} is extrapolating beyond its precessing runs {runs}")
+    aligned = [each for each in model.quantities if not (step and model.extended.gives(each))]
+    if measured := [each.name for each in aligned if each.name in _AUGMENTATION_ERRORS]:
+        spin = "The final spin is a magnitude, augmented for precession. " * (
+            FINAL_SPIN.name in measured
+        )
+        notice(
+            f"{spin}{model.name} is fitted to aligned spins: on precessing runs it is off by 5e-3 "
+            "in spin and 1.5e-3 in mass (medians). nrfit2026p is five times closer."
+        )
+    for quantity in aligned:
+        if quantity.name not in measured:
+            treated = (
+                "is augmented for precession"
+                if quantity.components
+                else "uses only the aligned spins"
+            )
+            notice(f"The {quantity.label} {treated}.")
+            if with_intervals:
+                warn(f"The interval of the {quantity.label} leaves out the error of precession.")
+    if FINAL_KICK in model.offered and not model.extended.predicts_phase:
+        warn(
+            f"The kick of {model.name} holds only for aligned spins. Tilted ones can kick ten "
+            "times as hard: use nrfit2026p."
         )
 
 
 def _bounds(
     model: Fit, binaries: Binaries, level: float, confidence: bool
 ) -> dict[str, tuple[Array, Array]]:
-    """Return the range of each output, as its quantity runs over its own interval."""
-    aligned, bounds = binaries.aligned(), {}
-    widths, values = model.half_widths(aligned, level, confidence), model.values(aligned)
-    for name, quantity, formula in model.formulas(binaries).outputs:
+    """Return the range of each output of the aligned model, as its quantity runs over its interval.
+
+    For tilted spins that is widened by the error that such a model is known to have.
+    """
+    own = [
+        each.name
+        for each in model.quantities
+        if not (model.extensions and model.extended.gives(each))
+    ]
+    if not own:
+        return {}
+    plain, aligned, bounds = model, binaries.aligned(), {}
+    if model.extensions:
+        plain = replace(model, extensions={}, narrowed_from=None).narrowed(own)
+    widths, values = plain.half_widths(aligned, level, confidence), plain.values(aligned)
+    for output in plain.formulas_for(binaries).outputs:
+        quantity = output.quantity
         value, width, (low, high) = values[quantity.name], widths[quantity.name], quantity.bounds
         lower = np.maximum(value - width, np.minimum(value, low))
         upper = np.minimum(value + width, np.maximum(value, high))
-        ends = np.array([lower, upper, np.clip(0.0, lower, upper)])  # a magnitude turns at zero
-        reached = evaluate(formula, {**binaries.inputs, aligned_name(quantity): ends})
-        bounds[name] = reached.min(axis=0), reached.max(axis=0)
+        ends = np.array([lower, upper, np.clip(0.0, lower, upper), value])  # a size turns at zero
+        reached = evaluate(output.formula, {**binaries.inputs, aligned_name(quantity): ends})
+        bounds[output.name] = reached.min(axis=0), reached.max(axis=0)
+        if binaries.in_plane and quantity.name in _AUGMENTATION_ERRORS:
+            bounds[output.name] = _widened(
+                output, reached[-1], bounds[output.name], binaries, level
+            )
     return bounds
+
+
+def _widened(
+    output: Output, value: Array, bounds: tuple[Array, Array], binaries: Binaries, level: float
+) -> tuple[Array, Array]:
+    from statistics import NormalDist
+
+    (lower, upper), (one, two), tilted = bounds, binaries.in_plane_sizes, binaries.tilted
+    tilt = np.hypot(binaries.value_of(M1) * one, binaries.value_of(M2) * two)
+    sigma = _AUGMENTATION_ERRORS[output.quantity.name] * 4 * binaries.eta * tilt**1.5
+    error, (least, most) = sigma * NormalDist().inv_cdf((1 + level) / 2), output.bounds(tilted)
+    return (
+        np.where(tilted, np.maximum(value - np.hypot(value - lower, error), least), lower),
+        np.where(tilted, np.minimum(value + np.hypot(upper - value, error), most), upper),
+    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import Inputs
+from nrfitcli.algebra.expression import Expr
 from nrfitcli.fitting.ranking import Candidate
 from nrfitcli.formula.basis import Basis
 
@@ -105,7 +106,10 @@ class LayerErrors(NamedTuple):
     residuals: Mapping[str, Residuals]
     """By the label of each candidate."""
     left_out: Array
-    """Shape (modes, terms): the error that comes of leaving terms out, over the whole basis."""
+    """Shape (modes, terms): the error that comes of leaving terms out, over the whole basis.
+
+    In a step without a covariance, the modes are those of the whole error.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +126,19 @@ class Layer:
         return self.step.errors
 
     @cached_property
+    def components(self) -> list[Expr]:
+        """The layer, with numbers for its coefficients."""
+        return self.basis.components(self.step.coefficients)
+
+    @cached_property
     def root(self) -> Array:
         """Shape (terms, k). The coefficients' error is ``root @ z``, for unit variables z."""
         names = list(self.step.coefficients)
+        if self.step.covariance is None:
+            return self.errors.left_out.T
         kept = np.zeros((len(self.basis.terms), len(names)))
-        if self.step.covariance is not None:
-            rows = [list(self.basis.terms).index(name) for name in names]
-            kept[rows] = matrix_root(self.step.covariance)
+        rows = [list(self.basis.terms).index(name) for name in names]
+        kept[rows] = matrix_root(self.step.covariance)
         return np.hstack([kept, self.errors.left_out.T])
 
     def modes(self, inputs: Inputs) -> Array:

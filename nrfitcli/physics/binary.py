@@ -150,6 +150,10 @@ class Binaries:
         """Return the binaries that have only the z components of these spins."""
         return Binaries(self.q, self.chi1, self.chi2)
 
+    def by_size(self) -> Binaries:
+        """Return the aligned binaries whose spins are as large as these."""
+        return Binaries(self.q, *self.spin_sizes)
+
     def exchanged(self) -> Binaries:
         """Return the same binaries with the labels 1 and 2 swapped.
 
@@ -157,6 +161,14 @@ class Binaries:
         """
         in_plane = self.in_plane and InPlaneSpins(*(-self.in_plane[i] for i in (2, 3, 0, 1)))
         return Binaries(1 / self.q, self.chi2, self.chi1, in_plane, self.omega_ref, self.oriented)
+
+    def rotated(self, angle: Array | float) -> Binaries:
+        """Return the binaries with both spins turned about z. By π, that is their mirror image."""
+        if self.in_plane is None:
+            return self
+        x1, y1, x2, y2 = self.in_plane
+        one, two = ((x + 1j * y) * np.exp(1j * angle) for x, y in ((x1, y1), (x2, y2)))
+        return replace(self, in_plane=InPlaneSpins(one.real, one.imag, two.real, two.imag))
 
     def heavier_first(self) -> Binaries:
         """Return the same binaries, relabelled so that m1 ≥ m2."""

@@ -10,7 +10,7 @@ from nrfitcli._types import Array
 from nrfitcli.algebra.expression import Expr, as_expr
 from nrfitcli.physics import kerr
 from nrfitcli.physics.binary import ETA, TOTAL_SPIN, Binaries
-from nrfitcli.physics.symmetry import AXIAL_VECTOR, SCALAR, Symmetry
+from nrfitcli.physics.symmetry import AXIAL_VECTOR, POLAR_VECTOR, SCALAR, Symmetry
 
 COMBINATIONS = ("sum", "product")
 
@@ -48,6 +48,7 @@ class Quantity:
     """Whether the value must fall as η grows, at χ1 = χ2 = 1."""
     symmetry: Symmetry | None = field(default=None, compare=False)
     """Of the value. None if the definition does not say, in which case it is taken as a scalar."""
+    is_velocity: bool = False
 
     @property
     def label(self) -> str:
@@ -63,7 +64,7 @@ class Quantity:
     @property
     def components(self) -> Mapping[str, Symmetry]:
         """The symmetry of each part of the vector whose size the value is, if it is one."""
-        return AXIAL_VECTOR if self.subtract_spin else {}
+        return POLAR_VECTOR if self.is_velocity else AXIAL_VECTOR if self.subtract_spin else {}
 
     @property
     def vanishes(self) -> bool:
@@ -116,6 +117,9 @@ RADIATED_ENERGY = Quantity(
     maximum=1.0,
     symmetry=SCALAR,
 )
+
+FINAL_KICK = Quantity("final_kick", "final_kick", "vkick", "sum", minimum=0.0, is_velocity=True)
+"""In km/s. The recoil step fits it; the hierarchy cannot, as it has a cusp where it vanishes."""
 
 REMNANT = (FINAL_SPIN, RADIATED_ENERGY)
 """What commands handle unless they are told otherwise."""

@@ -22,6 +22,10 @@ from nrfitcli.physics.quantity import Quantity
 
 Labels: TypeAlias = np.ndarray[Any, np.dtype[np.object_]]
 
+VECTORS = ("final_spin", "final_kick")
+ORBIT_VALUES = (*(f"{name}_{axis}" for name in VECTORS for axis in "xyz"), "orbits")
+"""The values that only a precessing catalog has. ``orbits`` counts from the reference time."""
+
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
@@ -75,6 +79,17 @@ class Runs:
             {column: values[rows] for column, values in self.values.items()},
             {column: weights[rows] for column, weights in self.weights.items()},
         )
+
+    def aligned(self) -> Runs:
+        """Return those that do not precess, without what only the orbit's frame gives."""
+        if self.binaries.in_plane is None:
+            return self
+        runs = self[~self.binaries.tilted]
+        values, weights = (
+            {column: x for column, x in table.items() if column not in ORBIT_VALUES}
+            for table in (runs.values, runs.weights)
+        )
+        return Runs(runs.ids, runs.codes, runs.binaries.aligned(), values, weights)
 
     def measurements(self, quantity: Quantity) -> Measurements:
         """Return the runs that have a value of `quantity` and a weight above zero."""

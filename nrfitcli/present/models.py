@@ -10,7 +10,7 @@ from rich.console import RenderableType
 from nrfitcli.model.builtin.registry import BUILT_IN
 from nrfitcli.present.console import table
 
-_BRIEFLY = {"final_spin": "spin", "radiated_energy": "mass"}
+_BRIEFLY = {"final_spin": "spin", "radiated_energy": "mass", "final_kick": "kick"}
 
 
 def show_models() -> Iterator[RenderableType]:
@@ -27,7 +27,7 @@ def models_json() -> list[dict[str, Any]]:
     return [
         {
             "model": name,
-            "quantities": [quantity.name for quantity in entry.load().quantities],
+            "quantities": [quantity.name for quantity in entry.load().offered],
             "description": entry.description,
             "citation": entry.citation,
         }

@@ -9,6 +9,13 @@ from nrfitcli.samples.single import BOUNDS, Binary, Cell
 
 DIGITS = "#.6g"
 
+_KICK_RANGE = ("final_kick_min", "final_kick_max")
+_PHASES = {
+    "average": "The values are averaged over the phase at merger.",
+    "draw": "The phase at merger is drawn at random.",
+    "predict": "The phase at merger is predicted.",
+}
+
 
 def model_line(record: Mapping[str, Cell]) -> str:
     """Say which model gave a result."""
@@ -16,7 +23,7 @@ def model_line(record: Mapping[str, Cell]) -> str:
 
 
 def prediction_text(
-    binary: Binary, record: Mapping[str, Cell], interval: float | None, confidence: bool
+    binary: Binary, record: Mapping[str, Cell], interval: float | None, confidence: bool, phase: str
 ) -> str:
     """Return the binary, a table of its remnant, and what the numbers mean."""
     given = [f"{name} = {mass:.10g}" for name, mass in binary.masses.items()]
@@ -26,9 +33,12 @@ def prediction_text(
         given.append(f"omega_ref = {record['omega_ref']:.6g}")
     echoed = {"model", "synthetic", *binary.masses, "chi1", "chi2", *binary.in_plane, "omega_ref"}
     bounds = BOUNDS if interval else ()
-    limits = {key + bound for key in record for bound in bounds}
+    limits = {*_KICK_RANGE, *(key + bound for key in record for bound in bounds)}
     rows = [["quantity", "value", *(bound.lstrip("_") for bound in bounds)]] + [
-        [key.replace("_", " "), *(format(record[key + end], DIGITS) for end in ("", *bounds))]
+        [
+            key.replace("_", " "),
+            *(format(float(record[key + end]) + 0.0, DIGITS) for end in ("", *bounds)),
+        ]
         for key in record
         if key not in echoed | limits
     ]
@@ -39,6 +49,10 @@ def prediction_text(
     if "final_mass" in record:
         units = "units of m1 + m2" if "q" in binary.masses else "the units of m1 and m2"
         notes.append(f"Final mass and radiated energy are in {units}.")
+    if _KICK_RANGE[0] in record:
+        least, most = (f"{record[key]:.0f}" for key in _KICK_RANGE)
+        span = f"from {least} to {most}" if least != most else f"the same, {most}"
+        notes += [_PHASES[phase], f"Kicks are in km/s. Over all phases, the kick is {span}."]
     title = f"{model_line(record)}, at {', '.join(given)}"
     lines = [title] if len(title) <= WIDTH else [model_line(record), *given]
     lines += ["", *_aligned(rows)]

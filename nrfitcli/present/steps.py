@@ -20,8 +20,8 @@ from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, Step
 from nrfitcli.physics.binary import DCHI, DELTA, ETA, SPIN_PARAMETERS
 from nrfitcli.present.console import Tabular, banner, heading, table
+from nrfitcli.present.layers import show_extension, show_refinement
 from nrfitcli.present.notation import TEXT, definitions, write
-from nrfitcli.present.refine import show_refinement
 from nrfitcli.present.wording import number, percent
 
 _MAX_ROWS = {"2d": 8, "3d": 8}
@@ -34,13 +34,17 @@ _RUNS = {
 }
 
 
-def show_steps(fit: Fit, shown: Mapping[str, Sequence[str]]) -> Iterator[RenderableType]:
-    """Yield the steps that `shown` names for each quantity."""
+def show_steps(
+    fit: Fit, shown: Mapping[str, Sequence[str]], extensions: Sequence[str] = ()
+) -> Iterator[RenderableType]:
+    """Yield the steps that `shown` names for each quantity, and then `extensions`."""
     yield from banner(fit.synthetic)
     for key, names in shown.items():
         part = fit.fits[key]
         for name in names:
             yield from _step(part, name)
+    for name in extensions:
+        yield from show_extension(fit.extensions[name])
 
 
 def title(fit: QuantityFit, name: str) -> str:

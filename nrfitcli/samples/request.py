@@ -12,6 +12,7 @@ from nrfitcli._types import Array
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import quoted
 from nrfitcli.model.fit import Fit
+from nrfitcli.model.prediction import AVERAGE, PhaseChoice
 from nrfitcli.samples.batches import SampleTable
 from nrfitcli.samples.single import FREQUENCIES, require_frequency
 from nrfitcli.tables.conversion import Converter
@@ -46,12 +47,13 @@ class Request:
     """What holds for every row, by our name of the column that it stands for."""
     draw_phi12: bool = False
     """Whether the angle between the in-plane spins is drawn at random for each row."""
-    seed: int = 0
+    phase: PhaseChoice = AVERAGE
+    """Its seed is that of the angle too."""
 
     @property
     def evolves(self) -> bool:
         """Whether the model depends on the frequency at which the spins are given."""
-        return "omega_ref" in self.predictor.precessing.inputs
+        return "precession" in self.predictor.extensions
 
 
 def choose_columns(table: SampleTable, request: Request) -> tuple[Layout, dict[int, Filler]]:
@@ -119,7 +121,7 @@ def _added_columns(
         for ours, value in request.constants.items()
     }
     if request.draw_phi12:
-        generator = np.random.default_rng([request.seed, 12])  # apart from any other draw
+        generator = np.random.default_rng([request.phase.seed, 12])  # apart from any other draw
         added["phi12"] = "--phi12 draw", lambda rows: generator.uniform(0, 2 * math.pi, rows)
     for ours, (flag, _) in added.items():
         if found := header.each(_OVERRULED.get(ours, ())) or (

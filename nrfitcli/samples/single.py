@@ -12,7 +12,7 @@ from typing import NamedTuple
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.model.fit import Fit, about
-from nrfitcli.model.prediction import predict
+from nrfitcli.model.prediction import PhaseChoice, kick_range, predict
 from nrfitcli.physics.binary import Binaries, orbital_frequency
 
 Cell = str | bool | int | float
@@ -63,17 +63,18 @@ class Binary(NamedTuple):
 
 
 def evaluate_one(
-    predictor: Fit, binary: Binary, interval: float | None, confidence: bool
+    predictor: Fit, binary: Binary, interval: float | None, confidence: bool, phase: PhaseChoice
 ) -> dict[str, Cell]:
     """Return the model's name, the binary, and what the model predicts for it."""
     q, total_mass = _ratio_and_total(binary.masses)
     chi1, chi2 = binary.spin1[-1], binary.spin2[-1]
     others = binary.in_plane | _omega_ref(binary, total_mass)
     binaries = Binaries.broadcast([q], chi1, chi2, **others)
-    outputs = predict(predictor, binaries, interval, confidence)
+    outputs = predict(predictor, binaries, interval, confidence, phase)
     outputs |= in_mass_units(outputs, total_mass)
     given = {**binary.masses, "chi1": chi1, "chi2": chi2, **others}
-    return {**about(predictor), **given, **{key: float(v[0]) for key, v in outputs.items()}}
+    values = {key: float(v[0]) for key, v in outputs.items()} | kick_range(predictor, binaries)
+    return {**about(predictor), **given, **values}
 
 
 def require_frequency(name: str, value: float) -> float:

@@ -52,7 +52,7 @@ def evaluate_samples(
             first_fault = _explain(layout, batch, converted, int(valid.argmin()), rows)
             if not request.blank_invalid:
                 raise InputError(f"{first_fault} To go past such rows, pass --blank-invalid.")
-        yield Result(batch, converted.binaries, _outputs(request, converted, valid))
+        yield Result(batch, converted.binaries, _outputs(request, converted, valid, rows))
         rows, blanks = rows + len(batch), blanks + int(np.sum(~valid))
         for position in eccentricity.values():
             most_eccentric = np.fmax.reduce(batch.numbers[position], initial=most_eccentric)
@@ -70,9 +70,12 @@ def evaluate_samples(
         )
 
 
-def _outputs(request: Request, converted: Converted, valid: Mask) -> dict[str, Array]:
+def _outputs(request: Request, converted: Converted, valid: Mask, before: int) -> dict[str, Array]:
     binaries = converted.binaries[valid] if converted.faults else converted.binaries
-    fractions = predict(request.predictor, binaries, request.interval, request.confidence)
+    rows = before + np.flatnonzero(valid)
+    fractions = predict(
+        request.predictor, binaries, request.interval, request.confidence, request.phase, rows
+    )
     if converted.faults:
         fractions = {key: _scattered(values, valid) for key, values in fractions.items()}
     outputs = dict(fractions)

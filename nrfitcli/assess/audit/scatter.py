@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nrfitcli._types import Array
+from nrfitcli._types import Array, Indices
 from nrfitcli.assess.audit.outliers import is_outlier
 from nrfitcli.assess.audit.trend import Trend
-from nrfitcli.assess.twins import Indices, twin_groups
+from nrfitcli.assess.twins import twin_groups
 from nrfitcli.catalog.weights import paper_weight
 from nrfitcli.fitting.statistics import median_size, rms
 

@@ -12,15 +12,9 @@ import numpy as np
 
 from nrfitcli.catalog.cuts import MAX_IN_PLANE_SPIN, SAME_BINARY, same_binary
 from nrfitcli.catalog.readers.sheet import Entry, Sheet, Vector
-from nrfitcli.catalog.reading import (
-    CARRIED,
-    VECTORS,
-    ColumnRequest,
-    Reading,
-    Simulation,
-    heavier_first,
-)
+from nrfitcli.catalog.reading import CARRIED, ColumnRequest, Reading, Simulation, heavier_first
 from nrfitcli.files.cells import column_key
+from nrfitcli.physics.runs import VECTORS
 from nrfitcli.tables.frames import orbit_axes, rotated
 from nrfitcli.tables.layout import REFERENCE_NOTE, Remark
 

@@ -18,8 +18,6 @@ from nrfitcli.catalog.reading import (
     IMPOSSIBLE,
     KNOWN_CODES,
     ORBIT_INPUTS,
-    ORBIT_VALUES,
-    VECTORS,
     ColumnRequest,
     Reading,
     Simulation,
@@ -27,6 +25,7 @@ from nrfitcli.catalog.reading import (
 )
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import column_key, is_number, quoted
+from nrfitcli.physics.runs import ORBIT_VALUES, VECTORS
 from nrfitcli.tables.agreement import conflict, scaled_by_mass, unbalanced
 from nrfitcli.tables.conversion import Converted, Converter
 from nrfitcli.tables.frames import rotated

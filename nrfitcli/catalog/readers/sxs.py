@@ -28,6 +28,7 @@ _MARKS = {"remnantdimensionlessspin", "remnantdimensionlessspinz", "alternativen
 _NAMES = ("sxsid", "id", "name", "", "unnamed:0", "index", "alternativenames", "simulationname")
 _ID = re.compile(r"SXS:[A-Z]{3,4}(_\w{1,20})?:\d+")
 
+_SMALL_ECCENTRICITY = 0.02
 _FEWEST_ORBITS = 1.0
 """A few long runs list a count near zero, which is a failed measurement."""
 
@@ -84,11 +85,22 @@ def _orbit(entry: Entry, epoch: str) -> Orbit:
         separation=(x1 - x2, y1 - y2, z1 - z2),
         spin1=_spin(entry, epoch, "1", m1),
         spin2=_spin(entry, epoch, "2", m2),
-        omega_ref=math.hypot(*frequency) * (m1 + m2) or math.nan,
+        omega_ref=math.hypot(*frequency) * (m1 + m2) * _averaging(entry, epoch) or math.nan,
         orbits=orbits if orbits >= _FEWEST_ORBITS else math.nan,
         final_spin=_spin(entry, "remnant", "", entry.number("remnantmass")),
         final_kick=_kick(entry),
     )
+
+
+def _averaging(entry: Entry, epoch: str) -> float:
+    """Return the factor from the instantaneous frequency to that of the quasicircular orbit.
+
+    A residual eccentricity e of 3e-4 would else put the phase at merger off by 0.1 rad. The
+    frequency oscillates by about 1.5 e with the mean anomaly, at these separations.
+    """
+    eccentricity, anomaly = (entry.number(epoch + key) for key in ("eccentricity", "meananomaly"))
+    known = 0 <= eccentricity < _SMALL_ECCENTRICITY and math.isfinite(anomaly)
+    return 1 - 1.5 * eccentricity * math.cos(anomaly) if known else 1.0
 
 
 def _kick(entry: Entry) -> Vector:

@@ -45,6 +45,9 @@ BUILT_IN: dict[str, BuiltIn] = {
         "Refined fit to 1245 SXS, RIT and BAM runs",
         "nrfit and the data",
     ),
+    "nrfit2026p": BuiltIn(
+        lambda: _shipped("nrfit2026p"), "The same, with precession", "nrfit and the data"
+    ),
     "hl2016": BuiltIn(_earlier("healy", 1), "Healy and Lousto", "arXiv:1610.09713"),
     "hlz2014": BuiltIn(_earlier("healy", 0), "Healy, Lousto and Zlochower", "arXiv:1406.7295"),
     "hbr2016": BuiltIn(_earlier("hbr2016"), "Hofmann et al., 16 coefficients", "arXiv:1605.01938"),

@@ -1,1 +1,1 @@
-"""The fit file: `document` reads and writes the whole, `records` each step, `forms` its choice."""
+"""The fit file. `document` reads and writes the whole, and the other modules its parts."""

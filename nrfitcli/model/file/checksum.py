@@ -33,6 +33,7 @@ def is_intact(document: Mapping[str, Any], text: str) -> bool:
 
 def _digest(document: Mapping[str, Any]) -> str:
     content = [document.get(key) for key in _CHECKED]
+    content += [document[key] for key in ("extensions", "precessing_runs") if key in document]
     canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(canonical.encode()).hexdigest()
 

@@ -48,6 +48,12 @@ def write_fit(fit: Fit, target: str | os.PathLike[str]) -> None:
         "quantities": {name: _write_quantity(part, version) for name, part in fit.fits.items()},
         "runs": None if fit.runs is None else _write_runs(fit.runs),
     }
+    if fit.extensions:
+        from nrfitcli.model.file.extensions import write_extensions
+
+        document["extensions"] = write_extensions(fit)
+    if fit.precessing_runs is not None:
+        document["precessing_runs"] = _write_runs(fit.precessing_runs)
     write_text(target, _layout({**document, "checksum": checksum(document)}) + "\n")
 
 
@@ -83,7 +89,7 @@ def read_fit(source: str | os.PathLike[str]) -> Fit:
 def _oldest_version(fit: Fit) -> int:
     """Return 2 if a reader of version 1 would refuse the fit, or take it for another model."""
     newer = [
-        fit.runs is not None and fit.runs.binaries.in_plane is not None,
+        bool(fit.extensions) or fit.precessing_runs is not None,
         any(part.noise_knee or part.start for part in fit.fits.values()),
     ]
     return 2 if any(newer) else 1
@@ -101,8 +107,16 @@ def _read(document: Fields, name: str) -> Fit:
     fits = {key: _read_quantity(quantities.child(key), key) for key in quantities}
     if not fits:
         raise document.fault("quantities", "the fit of at least one quantity")
-    runs = _read_runs(document.child("runs")) if document.has("runs") else None
-    return Fit(name, fits, provenance.raw, runs)
+    runs, precessing_runs = (
+        _read_runs(document.child(key)) if document.has(key) else None
+        for key in ("runs", "precessing_runs")
+    )
+    fit = Fit(name, fits, provenance.raw, runs, precessing_runs=precessing_runs)
+    if not document.has("extensions"):
+        return fit
+    from nrfitcli.model.file.extensions import read_extensions
+
+    return read_extensions(document.child("extensions"), fit)
 
 
 def _write_quantity(fit: QuantityFit, version: int) -> dict[str, Any]:

@@ -49,9 +49,12 @@ def read_steps(steps: Fields, fit: QuantityFit) -> QuantityFit:
     for name in STEPS[: last + 1]:
         if name in HIERARCHY or name in steps.raw:
             fields = steps.child(name)
-            step = _read_step(fields, name)
-            if name == "refine":
-                step = _with_errors(step, fields, refinement_basis(fit.quantity))
+            if name != "refine":
+                step = _read_step(fields, name)
+            elif fields.has("covariance"):
+                step = read_layer(fields, refinement_basis(fit.quantity))
+            else:
+                raise fields.fault("covariance", "a matrix")
             fit = fit.with_step(name, step)
             expected = _expected_names(name, fit)
             if set(fit.steps[name].coefficients) != set(expected):
@@ -153,11 +156,9 @@ def _write_errors(errors: LayerErrors) -> dict[str, Any]:
     }
 
 
-def _with_errors(step: Step, fields: Fields, basis: Basis) -> Step:
+def read_layer(fields: Fields, basis: Basis) -> Step:
     """Return the step of a layer, with what its ``details`` hold."""
-    if step.covariance is None:
-        raise fields.fault("covariance", "a matrix")
-    details = fields.child("details")
+    step, details = _read_step(fields, "refine"), fields.child("details")
     noise = tuple(_read_noise(row) for row in details.children("noise"))
     if not noise:
         raise details.fault("noise", "the noise of at least one code")

@@ -19,6 +19,6 @@ WRITERS = {"python": to_python, "c": to_c, "mathematica": to_mathematica, "latex
 def export(model: Fit, language: str, target: str) -> None:
     """Write `model` to `target` by one of `WRITERS`, or for ``json`` as a fit without its runs."""
     if language == "json":
-        write_fit(replace(model.require_complete(), runs=None), target)
+        write_fit(replace(model.require_complete(), runs=None, precessing_runs=None), target)
     else:
         write_text(target, WRITERS[language](source_of(model)))

@@ -11,8 +11,8 @@ from nrfitcli.model.step import STEP_TITLES
 from nrfitcli.physics.binary import ETA
 from nrfitcli.present import steps
 from nrfitcli.present.compare import LEGEND, comparison_table
+from nrfitcli.present.layers import refinement_tables
 from nrfitcli.present.notation import definitions
-from nrfitcli.present.refine import refinement_tables
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Section, Table
 from nrfitcli.present.report.data_plots import data_plots
 from nrfitcli.present.report.reported import ReportedQuantity

@@ -1,4 +1,4 @@
-"""The tables that only the refine step has: what length buys, and each code's noise."""
+"""The tables that the fit of a layer has: what length buys, and each code's noise."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 
 from nrfitcli._text import printable
+from nrfitcli.model.extension import LAYER_TITLES, Extension
 from nrfitcli.model.step import LayerErrors, Step
-from nrfitcli.present.console import Tabular, table
+from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import MISSING, code_label, number
 
 
@@ -21,6 +22,28 @@ def show_refinement(step: Step) -> Iterator[RenderableType]:
         yield ""
 
 
+def show_extension(extension: Extension) -> Iterator[RenderableType]:
+    """Yield length against accuracy for each layer of the precession or the recoil step."""
+    for key, layer in extension.layers.items():
+        yield heading(layer_title(extension, key))
+        yield table(*length_table(layer.step, with_limit=False))
+        yield printable(
+            f"Chosen: {layer.step.chosen} of {len(layer.basis.terms)}. {layer.step.reason}"
+        )
+    yield ""
+    yield (
+        "* chosen. Median and 95% are of the absolute residual of the leading code's runs that "
+        "were fitted: in radians for the phase, and in km/s for kicks. "
+        "The fit file has the coefficients."
+    )
+
+
+def layer_title(extension: Extension, key: str) -> str:
+    """Return the heading of a layer."""
+    rows = extension.steps[key].n_data
+    return f"{extension.name.capitalize()}: {LAYER_TITLES[key]} ({rows} values)"
+
+
 def refinement_tables(step: Step) -> list[tuple[Tabular, str]]:
     """Return the trade of length against accuracy and the noise by code, each with a note."""
     record = step.errors
@@ -28,7 +51,7 @@ def refinement_tables(step: Step) -> list[tuple[Tabular, str]]:
     by_mass, by_spin = (math.exp(slope / 2) for slope in record.growth.values())
     return [
         (
-            _trade(step, record),
+            length_table(step),
             "* chosen. Median and 95% are of the absolute residual of the catalog's code with "
             "the most weight; 'nrfit validate' measures it on unseen runs.",
         ),
@@ -40,17 +63,30 @@ def refinement_tables(step: Step) -> list[tuple[Tabular, str]]:
     ]
 
 
-def _trade(step: Step, record: LayerErrors) -> Tabular:
+def length_table(step: Step, *, with_limit: bool = True) -> Tabular:
+    """Return what each length of a layer buys."""
+    record = step.errors
+    assert record is not None
     rows = []
     for row in sorted(step.candidates, key=lambda row: row.n_coefficients):
         residuals = record.residuals.get(row.ansatz)
         errors = [number(value, ".1e") for value in residuals] if residuals else [MISSING] * 2
         criteria = [number(value, ".1f") for value in (row.aicc, row.bic)]
         limit = "exact" if row.form.exact_limit else "fitted"
-        name = ["*" * (row.ansatz == step.chosen), str(row.n_coefficients), limit]
+        name = ["*" * (row.ansatz == step.chosen), str(row.n_coefficients), *[limit] * with_limit]
         rows.append([*name, *errors, number(row.rmse, ".1e"), *criteria, row.status])
-    columns = ["", "terms", "limit", "median", "95%", "RMSE", "AICc", "BIC", "status"]
-    return Tabular(columns, rows, "rrlrrrrrl")
+    columns = [
+        "",
+        "terms",
+        *["limit"] * with_limit,
+        "median",
+        "95%",
+        "RMSE",
+        "AICc",
+        "BIC",
+        "status",
+    ]
+    return Tabular(columns, rows, "rr" + "l" * with_limit + "rrrrrl")
 
 
 def _noise(record: LayerErrors) -> Tabular:

@@ -1,0 +1,181 @@
+"""The precession step: layers for the final mass and spin vector, on the aligned model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nrfitcli._text import counted
+from nrfitcli._types import Array, Progress
+from nrfitcli.algebra.evaluation import evaluate_all
+from nrfitcli.algebra.expression import symbol
+from nrfitcli.corrections.layer import fit_layer
+from nrfitcli.corrections.lengths import LayerProblem
+from nrfitcli.corrections.noise import NoiseModel
+from nrfitcli.errors import InputError, warn
+from nrfitcli.fitting.ranking import Rule
+from nrfitcli.formula.basis import Basis
+from nrfitcli.formula.harmonics import END, PHASE
+from nrfitcli.formula.precession import REMNANT_BASES, remnant_basis
+from nrfitcli.model import conditions
+from nrfitcli.model.coverage import Coverage
+from nrfitcli.model.extension import LAYER_TITLES, Frequencies
+from nrfitcli.model.intervals import two_sided_t
+from nrfitcli.model.outputs import Stage
+from nrfitcli.model.step import DEGREES_OF_FREEDOM, Layer, Step
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.evolution import OMEGA_REF
+from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY, Quantity
+from nrfitcli.physics.runs import Measurements, Runs
+from nrfitcli.physics.vectors import Vector
+
+FEWEST_RUNS = 10
+
+_NAMED = 8
+_LEVEL = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class EvolvedRuns:
+    """Runs that have been carried to their mergers, and the fitting of layers to them."""
+
+    runs: Runs
+    stage: Stage
+    rule: Rule
+    max_terms: int | None
+    progress: Progress
+
+    @cached_property
+    def inputs(self) -> dict[str, Array]:
+        """All that the layers' formulas take at the runs, but for the phase."""
+        return self._staged(self.runs.binaries)
+
+    @property
+    def frequencies(self) -> Frequencies:
+        """Those of the precessing runs."""
+        omega = self.runs.binaries.inputs[OMEGA_REF.name][self.runs.binaries.tilted]
+        return Frequencies(*(float(f"{x:.3g}") for x in np.percentile(omega, [0, 50, 100])))
+
+    @property
+    def coverage(self) -> Coverage:
+        """Where the runs lie: if any precess, those do, by the sizes of their spins."""
+        binaries, weights = self.runs.binaries, self._weights / self._weights.max()
+        if not binaries.tilted.any():
+            return Coverage.of_runs(binaries, weights)
+        found = Coverage.of_runs(binaries[binaries.tilted].by_size(), weights[binaries.tilted])
+        return found._replace(min_spin=0.0)
+
+    def column(self, name: str) -> Array:
+        """Return a value of each run, NaN where it has none or has no weight."""
+        values = self.runs.values.get(name, np.full(len(self.runs), np.nan))
+        return np.where(self._weights > 0, values, np.nan)
+
+    def vector(self, quantity: Quantity) -> list[Array]:
+        """Return x, y and z of a vector of the remnant, in the frame of the orbit at its end."""
+        given = {f"given_{axis}": self.column(f"{quantity.name}_{axis}") for axis in "xyz"}
+        turned = END.frame.inverse(Vector.of(*map(symbol, given)))
+        return evaluate_all(turned.components, self.inputs | given)
+
+    def problem(
+        self, layer: str, basis: Basis, y: Array, design: Array, noise: Array
+    ) -> LayerProblem:
+        """Return the fit to those rows that have a `y`. A vector has two rows for each run."""
+        rows = np.flatnonzero(np.isfinite(y))
+        if len(rows) < FEWEST_RUNS:
+            raise InputError(
+                f"The fit of the {LAYER_TITLES[layer]} needs at least {FEWEST_RUNS} runs that give "
+                f"it, and the catalog has {len(rows)}. Add runs with -c."
+            )
+        runs, weights = self.runs[rows % len(self.runs)], self._weights[rows % len(self.runs)]
+        measured = Measurements(runs.ids, runs.codes, runs.binaries, y[rows], weights)
+        self.progress(LAYER_TITLES[layer], 0, None)
+        return LayerProblem(
+            LAYER_TITLES[layer],
+            basis,
+            design[rows],
+            y[rows],
+            NoiseModel(measured, noise[rows]),
+            basis.values(self._domain),
+            compact=True,
+        )
+
+    def choose(self, problem: LayerProblem) -> Step:
+        """Rank the lengths of a layer, and return the step for the choice.
+
+        What the phase adds to the scatter has shorter tails than a Student's t. So the noise is
+        scaled until its 90% interval holds 90% of the leading code's runs.
+        """
+        step = fit_layer(problem, {False: np.zeros(len(problem.y))}, self.rule, self.max_terms)
+        errors = Layer(problem.basis, step).errors
+        leading = problem.noise.members[errors.noise[0].code]
+        misses = abs(problem.y - problem.design @ coefficient_vector(problem.basis, step))
+        scales = errors.noise[0].scale * np.exp(
+            problem.noise.features @ [*errors.growth.values()] / 2
+        )
+        factor = np.quantile((misses / scales)[leading], _LEVEL) / two_sided_t(
+            _LEVEL, DEGREES_OF_FREEDOM
+        )
+        noise = tuple(
+            code._replace(scale=code.scale * factor, typical_scale=code.typical_scale * factor)
+            for code in errors.noise
+        )
+        return replace(
+            step, noise_variance=noise[0].typical_scale ** 2, errors=errors._replace(noise=noise)
+        )
+
+    @cached_property
+    def _weights(self) -> Array:
+        return self.runs.weights[FINAL_SPIN.column]
+
+    @cached_property
+    def _domain(self) -> dict[str, Array]:
+        binaries = conditions.tilted_domain(500)
+        return self._staged(binaries) | {PHASE.name: np.arange(len(binaries), dtype=float)}
+
+    def _staged(self, binaries: Binaries) -> dict[str, Array]:
+        """An aligned run needs no frequency, and its phase is not used if it has none."""
+        omega = np.nan_to_num(
+            binaries.inputs.get(OMEGA_REF.name, 0 * binaries.q + np.nan), nan=0.017
+        )
+        return self.stage({**binaries.inputs, OMEGA_REF.name: omega})
+
+
+def with_frequencies(runs: Runs) -> Runs:
+    """Return the runs but for those that precess and have no frequency, which are named."""
+    lacking = runs.binaries.tilted & np.isnan(runs.binaries.inputs.get(OMEGA_REF.name, np.nan))
+    if lacking.any():
+        names = ", ".join(runs.ids[lacking][:_NAMED]) + ", ..." * bool(lacking.sum() > _NAMED)
+        warn(
+            f"Left out {counted(int(lacking.sum()), 'precessing run')} without omega_ref, the "
+            f"frequency at which the spins are given: {names}"
+        )
+    return runs[~lacking]
+
+
+def coefficient_vector(basis: Basis, step: Step) -> Array:
+    """Return a coefficient for every term of `basis`, zero for those that `step` leaves out."""
+    return np.array([step.coefficients.get(name, 0.0) for name in basis.terms])
+
+
+def fit_remnant(evolved: EvolvedRuns, phase: Array | None = None) -> dict[str, Step]:
+    """Fit the layers of the mass and the spin: in the mean, or at the runs' `phase` at merger."""
+    x, y, z = evolved.vector(FINAL_SPIN)
+    seen = {
+        "energy": [evolved.column(RADIATED_ENERGY.column)],
+        "spin_squared": [evolved.column(FINAL_SPIN.column) ** 2],
+        "spin_z": [z],
+        "spin_xy": [x, y],
+    }
+    inputs, used = evolved.inputs, evolved.runs.binaries.tilted
+    if phase is not None:
+        inputs, used = inputs | {PHASE.name: np.nan_to_num(phase)}, used & np.isfinite(phase)
+    steps = {}
+    for layer, bases in REMNANT_BASES.items():
+        basis = remnant_basis(layer, harmonics=phase is not None)
+        misfit = np.where(used, np.subtract(seen[layer], evaluate_all(bases, inputs)), np.nan)
+        noise = np.tile(basis.noise_values(inputs), (len(bases), 1))
+        problem = evolved.problem(layer, basis, misfit.ravel(), basis.values(inputs), noise)
+        steps[layer] = evolved.choose(problem)
+    return steps
