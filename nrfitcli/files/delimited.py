@@ -26,6 +26,7 @@ _OTHER_FORMATS = (
     (r"<VOTABLE", "a VOTable", "votable"),
     (r"<table[ >]", "an HTML table", "html"),
 )
+_LATE_JSON = re.compile(r'\s*+((?://|#|```).*+)\s*+(\{\s*+"|\[\s*+\{)')
 _MARKED_WITHIN = 1 << 16
 _SAMPLE_ROWS = 100
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -108,6 +109,8 @@ def header_cells(line: str, delimiter: str) -> tuple[str, ...]:
 
 
 def _refuse_other_formats(head: str, name: str) -> None:
+    if stray := _LATE_JSON.match(head):
+        raise InputError(f"{name} has {quoted(stray[1])} before its JSON. Remove that line.")
     for mark, kind, astropy_name in _OTHER_FORMATS:
         if re.search(mark, head):
             raise InputError(

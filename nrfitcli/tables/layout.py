@@ -69,7 +69,7 @@ class Layout:
     frequency: Group
     """``omega_ref``, ``f_ref`` in Hz, or the angular velocity of `frame`, if one was asked for."""
     hints: Group
-    """Columns that tell of precession, but too little of it to be used."""
+    """Columns that tell how far the spins are tilted, which the cuts on a catalog heed."""
     ignored: Mapping[int, str]
     """By position, the unused columns that would bear on the result, and what is assumed."""
 
@@ -144,7 +144,7 @@ def find_layout(header: Header, frequencies: Sequence[str] = ()) -> Layout:
     frame: Group = {}
     if sum(map(len, spins)) == 6 and (frame := header.first([_NORMAL])):
         frame = {**frame, **header.first([_SEPARATION, _POSITIONS])}
-    hints = header.each(["chi_p"])
+    hints = header.each(["chi_p", "chi1_perp", "chi2_perp"])
     for body, spin in zip("12", spins, strict=True):
         if len(spin) == 1:
             hints |= header.first([f"tilt{body}", f"cos_tilt{body}"])

@@ -111,6 +111,7 @@ def test_the_kick_is_carried_without_the_flag(load):
     [
         {"b": sxs_run(), "a": tilted_sxs_run(reference_position1=None)},
         {"b": rit_run(), "a": rit_run(relaxed_chi1x="0.3")},
+        "id,q,chi1x,chi1z,chi1_perp,chi2,af,Erad\nb,2,,0,0,0,0.6,0.03\na,2,,0,0.5,0,0.6,0.03",
         "id,q,chi1,chi2,chi_p,af,Erad\nb,2,0,0,0,0.6,0.03\na,2,0,0,0.5,0.6,0.03",
         "id,q,a1,tilt1,a2,tilt2,phi12,af,Erad\nb,2,0,0,0,0,0,0.6,0.03\na,2,.5,1,.5,1,1,0.6,0.03",
         "id,q,a1,tilt1,phi1,chi2z,af,Erad\nb,2,0.5,1,1,0,0.6,0.03\na,2,0.5,1,,0,0.6,0.03",

@@ -91,9 +91,10 @@ def read(sheet: Sheet, wanted: ColumnRequest) -> Reading:
         values["final_kick"] = np.sqrt(sum(values[part] ** 2 for part in sorted(kick)))
     if "peak_luminosity" in values:
         values["peak_luminosity"][values["peak_luminosity"] == 0] = math.nan
-    runs = list(_runs(table, converted, numbers, values, wanted, flaws))
+    in_plane = _in_plane_sizes(converted, numbers)
+    runs = list(_runs(table, converted, in_plane.tolist(), values, wanted, flaws))
     if wanted.precessing:
-        orbits = _by_row(_orbit(table, layout, converted, values), len(runs))
+        orbits = _by_row(_orbit(table, layout, converted, values, in_plane), len(runs))
         runs = [replace(run, orbit=orbit) for run, orbit in zip(runs, orbits, strict=True)]
     _name_unnamed(runs)
     if "eccentricity" in labels:
@@ -295,7 +296,8 @@ def _in_plane_sizes(converted: Converted, numbers: Mapping[str, Array]) -> Array
     """Return the larger in-plane spin, by any column that tells of one. A blank counts as 0."""
     binaries = converted.binaries
     zero = np.zeros(len(binaries))
-    sizes = [zero, *binaries.in_plane_sizes, abs(numbers.get("chi_p", zero))]
+    sizes = [zero, *binaries.in_plane_sizes]
+    sizes += [abs(numbers.get(name, zero)) for name in ("chi_p", "chi1_perp", "chi2_perp")]
     for body, chi in (("1", binaries.chi1), ("2", binaries.chi2)):
         tilt = numbers.get(f"tilt{body}", np.arccos(numbers.get(f"cos_tilt{body}", 1.0)))
         sizes.append(abs(chi * np.tan(tilt)) * (f"a{body}" not in numbers))
@@ -304,12 +306,18 @@ def _in_plane_sizes(converted: Converted, numbers: Mapping[str, Array]) -> Array
 
 
 def _orbit(
-    table: _Cells, layout: Layout, converted: Converted, values: Mapping[str, Array]
+    table: _Cells,
+    layout: Layout,
+    converted: Converted,
+    values: Mapping[str, Array],
+    in_plane: Array,
 ) -> dict[str, Array]:
     """Return the columns of `Simulation.orbit`. Without a frame of its own, a table is in it."""
     binaries = converted.binaries
     orbit = {name: x for name, x in binaries.inputs.items() if name in ORBIT_INPUTS}
-    unknown = np.full(len(binaries), not layout.oriented or bool(layout.hints.keys() - {"chi_p"}))
+    unknown = np.full(len(binaries), not layout.oriented or any("tilt" in n for n in layout.hints))
+    # Blank components count as zero, unless another column says that they are not.
+    unknown |= (np.maximum(*binaries.in_plane_sizes) == 0) & (in_plane > 0)
     for fault in converted.faults:
         unknown |= fault.rows & (fault.kind == "frame")
     orbit["chi1x"] = np.where(unknown, math.nan, orbit.get("chi1x", math.nan))
@@ -336,14 +344,13 @@ def _by_row(columns: Mapping[str, Array], length: int) -> list[dict[str, float]]
 def _runs(
     table: _Cells,
     converted: Converted,
-    numbers: Mapping[str, Array],
+    in_plane: Sequence[float],
     values: Mapping[str, Array],
     wanted: ColumnRequest,
     flaws: Mapping[int, str],
 ) -> Iterator[Simulation]:
     binaries = converted.binaries
     q, chi1, chi2 = binaries.q.tolist(), binaries.chi1.tolist(), binaries.chi2.tolist()
-    in_plane = _in_plane_sizes(converted, numbers).tolist()
     known = _by_row({name: values[name] for name in wanted.all_columns if name in values}, len(q))
     weighting = _by_row(
         {n: x for n, x in values.items() if n.endswith(("weight", "_error"))}, len(q)

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from nrfitcli._text import printable
 from nrfitcli.catalog.reading import SXS
 from nrfitcli.errors import InputError
-from nrfitcli.files.cells import MISSING, column_key, parse_number, quoted, unescape_label
+from nrfitcli.files.cells import MISSING, column_key, parse_number, unescape_label
 from nrfitcli.files.delimited import Dialect, read_rows, sniff
 from nrfitcli.files.input import HEAD_BYTES, MAX_RUNS
 from nrfitcli.files.json_rows import is_json, json_rows, parse_table
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 Vector = tuple[float, float, float]
 
 _ASSIGNMENT = re.compile(r"^[ \t]*([A-Za-z][\w-]{0,99})[ \t]*=(.*)$", re.MULTILINE)
-_LATE_JSON = re.compile(r'\s*+((?://|#|```).*+)\s*+(\{\s*+"|\[\s*+\{)')
 _AXES = "xyz"
 _UNSET = MISSING | {"false", "f", "no", "n", "0", "0.0"}
 
@@ -113,8 +112,6 @@ def read_sheet(text: str, name: str, is_column: Callable[[str], bool]) -> Sheet:
     if is_latex(text[:HEAD_BYTES]):
         text = latex_as_delimited(text, name)
     head = text[:HEAD_BYTES]
-    if stray := _LATE_JSON.match(head):
-        raise InputError(f"{name} has {quoted(stray[1])} before its JSON. Remove that line.")
     assignments = _ASSIGNMENT.findall(head)
     lines = sum(1 for line in head.split("\n") if line.strip()[:1] not in ("", "#"))
     if len(assignments) > max(3, lines / 2):
