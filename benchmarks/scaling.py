@@ -2,8 +2,9 @@
 
     python benchmarks/scaling.py [--runs N]...
 
-The runs are synthetic: the published fit plus noise, at random binaries in the paper's
-proportions. Each figure is of one whole process on one core, with an empty cache.
+The runs are synthetic: nrfit2026 plus noise, at random binaries in the paper's proportions. Like
+real runs they fit no ansatz of the hierarchy exactly, which makes the search harder.
+Each figure is of one whole process on one core, with an empty cache.
 """
 
 import argparse
@@ -35,7 +36,7 @@ def write_runs(count: int) -> None:
     q = np.where(subset == 1, 1.0, 18 ** random.random(count))
     chi1 = np.where(subset == 0, 0.0, random.uniform(-0.95, 0.95, count))
     chi2 = np.where(subset == 3, random.uniform(-0.95, 0.95, count), chi1)
-    exact = load_model("uib2016").predict(q, chi1, chi2)
+    exact = load_model("nrfit2026").predict(q, chi1, chi2)
     runs = pd.DataFrame({"id": [f"run-{n}" for n in range(count)], "code": "synthetic"})
     runs = runs.assign(q=q, chi1=chi1, chi2=chi2, weight=1.0)
     runs["final_spin"] = random.normal(exact.final_spin, 2e-4)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,16 @@ from nrfitcli.catalog.table import Catalog, origin_of, runs_of
 from nrfitcli.corrections.extend import extend
 from nrfitcli.corrections.refine import refine
 from nrfitcli.corrections.update import update
-from nrfitcli.errors import FitError, InputError, notice, warn
+from nrfitcli.errors import InputError, NrfitError, notice, warn
 from nrfitcli.fitting.statistics import rms
-from nrfitcli.hierarchy.contest import choose_model
+from nrfitcli.formula.spin_difference import DifferenceForm
+from nrfitcli.hierarchy.choice import is_physical
+from nrfitcli.hierarchy.contest import BASE_STEPS, bases, choose_model
 from nrfitcli.hierarchy.joint import refit_jointly
-from nrfitcli.hierarchy.limit import fit_limit
-from nrfitcli.hierarchy.one_d import rank_eta, rank_spin
 from nrfitcli.hierarchy.options import FitOptions, write_options
 from nrfitcli.hierarchy.start import inherit, say_what_is_kept
 from nrfitcli.hierarchy.task import Task, options_of, task_of
-from nrfitcli.hierarchy.two_d import rank_2d
+from nrfitcli.hierarchy.two_d import bare_surface
 from nrfitcli.model import conditions
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.coverage import Coverage
@@ -39,16 +40,12 @@ from nrfitcli.physics.quantity import FINAL_KICK, Quantity
 from nrfitcli.physics.runs import Measurements, Runs
 from nrfitcli.physics.symmetry import ODD
 
-# Each returns the step for its choice, then one for each other candidate on its shortlist.
 _STEPS: dict[str, Callable[[QuantityFit, Task], list[Step]]] = {
-    "eta": rank_eta,
-    "spin": rank_spin,
-    "limit": fit_limit,
-    "2d": rank_2d,
+    **BASE_STEPS,
     "joint": refit_jointly,
     "refine": refine,
 }
-_BEFORE_3D = STEPS[: STEPS.index("3d")]
+_BARE_ATTEMPTS = 4
 
 
 def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions) -> Fit:
@@ -59,7 +56,8 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
     if start is not None:
         options = replace(options, start_from=os.path.basename(start.name))
         origin["synthetic"] |= start.synthetic
-    fits = {}
+    names = [quantity.name for quantity in quantities]
+    own, fits = {name: options.of_quantity(name, names) for name in names}, {}
     for quantity in quantities:
         measured = runs.measurements(quantity)
         _require_even(quantity, measured)
@@ -73,7 +71,7 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
     if start is not None and any(part.start for part in fits.values()):
         origin[START_SOURCES] = [*start.start_sources, *start.provenance["sources"]]
         _warn_of_counting_twice(fit, start)
-    return _with_options(fit, dict.fromkeys(fits, options))
+    return _with_options(fit, own)
 
 
 def _warn_of_counting_twice(fit: Fit, start: Fit) -> None:
@@ -164,7 +162,8 @@ def advance(
     options, fits = {name: options_of(fit, name) for name in fit.fits}, dict(fit.fits)
     with threadpool_limits(1, user_api="blas"):
         for name, before in fit.narrowed(only).fits.items():
-            options[name] = replace(options[name].through(target), **(changes or {}))
+            changed = replace(options[name].through(target), **(changes or {}))
+            options[name] = changed.of_quantity(name, fit.narrowed(only).fits)
             task = replace(task_of(fit, before.quantity), options=options[name])
             fits[name] = _with_reach(_advance(before, target, task, progress), task)
             _repeat_warnings(before, fits[name])
@@ -213,9 +212,14 @@ def _advance(fit: QuantityFit, target: str, task: Task, progress: Progress) -> Q
         fit = fit.through("limit")
     fit = fit.before(target)
     position = STEPS.index("joint" if target == "3d" else target)
-    if position >= len(_BEFORE_3D) and "3d" not in fit.steps:
-        progress(f"{task.quantity.label}: 1D and 2D", 0, None)
-        fit = choose_model(_bases(fit, task), task, progress)
+    if position >= len(BASE_STEPS) and "3d" not in fit.steps:
+        kept = fit.before("2d" if _is_inherited(fit, "limit", task) else "eta")
+        try:
+            fit = choose_model(kept, task, progress)
+        except NrfitError:
+            if target != "refine" or (refined := _refine_without_surface(kept, task)) is None:
+                raise
+            return refined
     for name in STEPS[: position + 1]:
         if name not in fit.steps and (name != "joint" or task.options.joint):
             progress(f"{task.quantity.label}: {STEP_TITLES[name]}", 0, None)
@@ -231,31 +235,26 @@ def _with_reach(fit: QuantityFit, task: Task) -> QuantityFit:
     return replace(fit.calibrated_to(task.measured), noise_knee=knee)
 
 
+def _refine_without_surface(start: QuantityFit, task: Task) -> QuantityFit | None:
+    """Return a physical refined fit whose 2D and 3D steps fit nothing, if there is one.
+
+    Corrections on the exact limit use neither step, so a failure there need not be the end.
+    """
+    if task.options.surface_ansatz or task.options.terms or task.options.joint:
+        return None
+    reason = "The runs support no choice here, so nothing is fitted. The corrections stand in."
+    skipped = "the runs support no 2D and 3D fit, so the corrections stand in for both."
+    for base in islice(bases(start, task, "limit"), _BARE_ATTEMPTS):
+        bare = base.with_step("2d", bare_surface(base, reason))
+        bare = bare.with_step("3d", Step(DifferenceForm(), reason, {}, warnings=(skipped,)))
+        refined = bare.with_step("refine", refine(bare, task)[0])
+        if is_physical(refined):
+            return refined
+    return None
+
+
 def _is_inherited(fit: QuantityFit, name: str, task: Task) -> bool:
     return bool(task.options.start_from) and name in ("eta", "spin", "limit") and name in fit.steps
-
-
-def _bases(recorded: QuantityFit, task: Task) -> list[QuantityFit]:
-    """Return every combination of the shortlists up to the 2D step, the default one first."""
-    bases = [recorded.before("eta")]
-    for name in _BEFORE_3D:
-        if _is_inherited(recorded, name, task):
-            bases = [recorded.through(name)]
-        else:
-            bases = list(_extend(bases, name, task))
-    return bases
-
-
-def _extend(bases: Sequence[QuantityFit], name: str, task: Task) -> Iterator[QuantityFit]:
-    """Yield each base with each shortlisted next step. Fail only if every base fails."""
-    failures = []
-    for base in bases:
-        try:
-            yield from (base.with_step(name, step) for step in _STEPS[name](base, task))
-        except FitError as error:
-            failures.append(error)
-    if len(failures) == len(bases):
-        raise failures[0]
 
 
 def new_steps(before: QuantityFit, after: QuantityFit) -> list[str]:

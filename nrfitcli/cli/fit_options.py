@@ -105,6 +105,11 @@ one_d_options = stack(
     click.option("--eta-ansatz", metavar="ANSATZ", help="Force the fit in eta, as in 'R(3,1)'."),
     click.option("--spin-ansatz", metavar="ANSATZ", help="Force the fit in spin, as in 'P(5)'."),
     click.option(
+        "--drop-coefficients",
+        is_flag=True,
+        help="Also rank each 1D fit without its ill-constrained coefficients.",
+    ),
+    click.option(
         "--spin-parameter",
         type=click.Choice(list(SPIN_PARAMETERS), case_sensitive=False),
         help="The effective spin.  [default: s-hat]",
@@ -122,11 +127,16 @@ one_d_options = stack(
     ),
 )
 
+surface_option = click.option(
+    "--surface-ansatz", metavar="ANSATZ", help="Force the 2D fit, as in 'J=3 without f52'."
+)
+
 three_d_options = stack(
     click.option(
         "--terms",
         metavar="LIST",
-        help="Force the spin-difference terms: some of lin,quad,mix, or none.",
+        help="Force the spin-difference terms: some of lin,quad,mix, or none, or a ranking's "
+        "label, as in lin2+quad3.",
     ),
     click.option("--joint", is_flag=True, help="Then refit all coefficients to all runs."),
 )
@@ -140,6 +150,7 @@ max_terms_option = click.option(
 
 fit_options = stack(
     one_d_options,
+    surface_option,
     three_d_options,
     click.option("--refine", is_flag=True, help="Then add correction terms."),
     max_terms_option,

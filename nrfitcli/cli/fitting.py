@@ -19,6 +19,7 @@ from nrfitcli.cli.fit_options import (
     fit_output_options,
     max_terms_option,
     one_d_options,
+    surface_option,
     three_d_options,
 )
 from nrfitcli.cli.options import DEFAULT_FIT, MODEL, quantity_option, stack
@@ -108,8 +109,11 @@ def fit_limit_command(source: str, quantities: tuple[str, ...], output: FitOutpu
 @commands.command("fit-2d")
 @fit_argument
 @quantity_option
+@surface_option
 @fit_output_options
-def fit_2d_command(source: str, quantities: tuple[str, ...], output: FitOutput) -> None:
+def fit_2d_command(
+    source: str, quantities: tuple[str, ...], surface_ansatz: str | None, output: FitOutput
+) -> None:
     """Rank the surfaces in mass ratio and effective spin, on equal-spin runs.
 
     FIT is the file of an earlier step: fit.json by default, - for standard input.
@@ -118,7 +122,7 @@ def fit_2d_command(source: str, quantities: tuple[str, ...], output: FitOutput) 
     Example:
       nrfit rank-1d && nrfit fit-2d
     """
-    run_step(source, "2d", quantities, output)
+    run_step(source, "2d", quantities, output, surface_ansatz=surface_ansatz)
 
 
 @commands.command("fit-3d")

@@ -36,15 +36,34 @@ class Curve:
         """Fit from a Padé approximant and from the linearised problem; keep the better."""
         names = ansatz.names(self.prefix, len(self.known))
         # Every ansatz is the widest one with some coefficients at zero.
-        above = names[: len(names) - ansatz.k]
-        below = [f"{self.prefix}{i}" for i in _WIDEST.denominator_indices[: ansatz.k]]
-        design = replace(self._widest.keeping(above + below), names=tuple(names))
+        shift = _WIDEST.m - ansatz.m
+        in_widest = [i + shift * (i > ansatz.m) for i in ansatz.indices(len(self.known))]
+        design = self._widest.keeping([f"{self.prefix}{i}" for i in in_widest])
+        design = replace(design, names=tuple(names))
         y = self.y - self.offset
         candidate = fit_design(ansatz, design, y, self.weights, self._pade(ansatz))
         if candidate.covariance is not None and self._has_pole(ansatz, candidate.coefficients):
             # A pole that closes in on one run stalls the descent, and is the cause to report.
             return replace(candidate, status=POLE)
         return candidate
+
+    def reductions(self, candidate: Candidate, max_relative_error: float) -> Iterator[Candidate]:
+        """Drop the worst of a fit's ill-constrained coefficients, refit, and repeat.
+
+        This is the paper's appendix B. A highest power stays, since without it the ansatz is
+        just one of a lower order.
+        """
+        while candidate.covariance is not None:
+            ansatz, errors = candidate.form, np.sqrt(candidate.covariance.diagonal())
+            significance = {
+                name: abs(value) / error
+                for (name, value), error in zip(candidate.coefficients.items(), errors, strict=True)
+                if int(name[1:]) in ansatz.droppable and error > max_relative_error * abs(value)
+            }
+            if not significance:
+                return
+            candidate = self.fit(ansatz.without(min(significance, key=significance.__getitem__)))
+            yield candidate
 
     @cached_property
     def _widest(self) -> Design:
@@ -53,18 +72,18 @@ class Curve:
         return Design.of(Ratio(self.scale * numerator, denominator), names, {"x": self.x})
 
     def _has_pole(self, ansatz: Ansatz, coefficients: Mapping[str, float]) -> bool:
-        below = [coefficients[f"{self.prefix}{i}"] for i in ansatz.denominator_indices]
+        below = [coefficients.get(f"{self.prefix}{i}", 0.0) for i in ansatz.denominator_indices]
         return has_root([1.0, *below], *self.domain)
 
     def _pade(self, ansatz: Ansatz) -> Iterator[Array]:
         """Yield the paper's start: the Padé approximant of the best polynomial P(m + k)."""
-        m, k = ansatz
+        m, k = ansatz.m, ansatz.k
         series = self._series(m + k)
         lag = np.subtract.outer(np.arange(m + 1, m + k + 1), np.arange(1, k + 1))
         toeplitz = np.where(lag >= 0, series[lag], 0.0)
         below = linear_fit(toeplitz, -series[m + 1 :], np.ones(k))
         above = np.convolve(series, [1.0, *below])[: m + 1]
-        yield np.concatenate([above[len(self.known) :], below])
+        yield np.concatenate([above, [1.0], below])[ansatz.indices(len(self.known))]
 
     def _series(self, order: int) -> Array:
         powers = np.vander(self.x, order + 1, increasing=True)

@@ -23,11 +23,12 @@ from nrfitcli.fitting.triangle import rough_triangle, triangle
 _TOLERANCE = 1e-14
 _STEP_TOLERANCE = 1e-9
 _MAX_EVALUATIONS = 400
+_ROUGH_EVALUATIONS = 30
 _OUT_OF_EVALUATIONS = 5  # MINPACK's code
 _WORTH_ROTATING = 20_000
 """N k², the cost of one of MINPACK's steps."""
-_RANK_TOLERANCE = 1e-11
-_ROUNDING = 1e-12
+RANK_TOLERANCE = 1e-11
+ROUNDING = 1e-12
 """Residuals below this share of the data are rounding, and must not decide a ranking."""
 
 
@@ -58,10 +59,22 @@ def solve(form: object, problem: Problem, starts: Iterable[Array]) -> Candidate:
     return candidate if converged else candidate.rejected(NO_CONVERGENCE)
 
 
+def approach(problem: Problem, starts: Sequence[Array]) -> Array:
+    """Go from the best of `starts` to near an optimum: near enough to give its BIC to about 1."""
+
+    def chi2(theta: Array) -> float:
+        value = float(problem.weights @ (problem.predict(theta) - problem.y) ** 2)
+        return value if np.isfinite(value) else np.inf
+
+    with np.errstate(all="ignore"):
+        start = min(starts, key=chi2)
+        return _descend(problem, start, 0.3 / len(problem.y), _ROUGH_EVALUATIONS).theta
+
+
 def score(form: object, n_coefficients: int, y: Array, fitted: Array, weights: Array) -> Candidate:
     """Return the RMSE, χ² and information criteria of fitted values."""
     residuals = y - fitted
-    chi2 = float(max(weights @ residuals**2, _ROUNDING**2 * (weights @ y**2)))
+    chi2 = float(max(weights @ residuals**2, ROUNDING**2 * (weights @ y**2)))
     return Candidate(
         form,
         n_coefficients,
@@ -80,18 +93,24 @@ def describe(form: object, problem: Problem, theta: Array) -> Candidate:
         score(form, len(theta), y, fitted, weights),
         coefficients=dict(zip(problem.names, theta.tolist(), strict=True)),
     )
-    inverse = _invert(problem.jacobian(theta) * np.sqrt(weights)[:, None])
+    jacobian = problem.jacobian(theta) * np.sqrt(weights)[:, None]
+    inverse = _invert(triangle(jacobian.T))
     if inverse is None or not candidate.chi2:
         return candidate.rejected(UNDETERMINED)
-    unscaled, leverage = inverse
-    covariance = unscaled * candidate.chi2 / (len(y) - len(theta))
-    relative = np.sqrt(np.diag(covariance)) / np.maximum(abs(theta), 1e-100)
+    covariance = inverse @ inverse.T * candidate.chi2 / (len(y) - len(theta))
+    leverage = np.sum((jacobian @ inverse) ** 2, axis=1)
     return replace(
         candidate,
         covariance=covariance,
-        max_relative_error=float(relative.max(initial=0.0)),
+        max_relative_error=largest_relative_error(theta, covariance.diagonal()),
         influence=weights * (y - fitted) ** 2 / np.maximum(1 - leverage, 1e-9) / candidate.chi2,
     )
+
+
+def largest_relative_error(theta: Array, variances: Array) -> float:
+    """Return the largest standard error of a coefficient, over its value."""
+    relative = np.sqrt(variances) / np.maximum(abs(theta), 1e-100)
+    return float(relative.max(initial=0.0))
 
 
 class _Optimum(NamedTuple):
@@ -129,10 +148,12 @@ class _Rotated(_Weighted):
         columns[0] = super().residuals(theta)
         np.multiply(self._problem.jacobian(theta).T, self._root, out=columns[1:])
         rotated = rough_triangle(columns)
-        return rotated[:, 1:].T * np.copysign(1.0, rotated[0, 0])
+        return rotated[:, 1:].T if rotated[0, 0] > 0 else -rotated[:, 1:].T
 
 
-def _descend(problem: Problem, start: Array) -> _Optimum:
+def _descend(
+    problem: Problem, start: Array, tolerance: float = _TOLERANCE, limit: int = _MAX_EVALUATIONS
+) -> _Optimum:
     large = len(problem.y) * len(start) ** 2 > _WORTH_ROTATING
     posed = _Rotated(problem) if large else _Weighted(problem)
     theta, converged = start, True
@@ -143,29 +164,26 @@ def _descend(problem: Problem, start: Array) -> _Optimum:
             Dfun=posed.derivatives,
             col_deriv=True,
             full_output=True,
-            ftol=_TOLERANCE,
+            ftol=tolerance,
             xtol=_STEP_TOLERANCE,
-            maxfev=_MAX_EVALUATIONS,
+            maxfev=limit,
         )
         converged = code != _OUT_OF_EVALUATIONS
     return _Optimum(theta, float(np.sum(posed.residuals(theta) ** 2)), converged)
 
 
-def _invert(jacobian: Array) -> tuple[Array, Array] | None:
-    """Return (JᵀJ)⁻¹ and the leverage of each row, or None if J lacks full rank.
+def _invert(jacobian: Array) -> Array | None:
+    """Return H with H Hᵀ = (JᵀJ)⁻¹, or None if J lacks full rank.
 
     A pseudo-inverse would report a coefficient that nothing constrains with an error of zero.
     """
-    reduced = triangle(jacobian.T)
-    scale = np.linalg.norm(reduced, axis=0)
+    scale = np.linalg.norm(jacobian, axis=0)
     if not (np.isfinite(scale).all() and scale.all()):
         return None
-    _, singular, right = np.linalg.svd(reduced / scale)
-    if singular.size and singular[-1] < _RANK_TOLERANCE * singular[0]:
+    _, singular, right = np.linalg.svd(jacobian / scale, full_matrices=False)
+    if singular.size and singular[-1] < RANK_TOLERANCE * singular[0]:
         return None
-    half = right.T / singular / scale[:, None]
-    left = jacobian @ half
-    return half @ half.T, np.einsum("nk,nk->n", left, left)
+    return np.asarray(right.T / singular / scale[:, None])
 
 
 def refit_formula(

@@ -101,14 +101,15 @@ class Rule:
 
     def shortlist(self, ranked: Sequence[Candidate], size: int) -> list[Candidate]:
         """Return the choice, then the best admissible candidate of each other length."""
-        choice = self.choose(ranked)
-        if choice is None:
-            return []
-        best = {choice.n_coefficients: choice}
-        for candidate in ranked:
-            if candidate.status == OK:
-                best.setdefault(candidate.n_coefficients, candidate)
+        best: dict[int, Candidate] = {}
+        for candidate in self.admissible(ranked):
+            best.setdefault(candidate.n_coefficients, candidate)
         return list(best.values())[:size]
+
+    def admissible(self, ranked: Sequence[Candidate]) -> list[Candidate]:
+        """Return the choice, then every other admissible candidate."""
+        choice = self.choose(ranked)
+        return sorted((c for c in ranked if c.status == OK), key=lambda c: c is not choice)
 
     def explain(self, choice: Candidate, ranked: Sequence[Candidate]) -> str:
         """Say in a sentence or two why `choose` gave `choice`."""
@@ -132,12 +133,14 @@ class Rule:
         admissible = [candidate for candidate in ranked if candidate.status == OK]
         if not admissible:
             return []
-        lowest = self.score(admissible[0])
+        edge = self.plateau_edge(self.score(admissible[0]))
+        return [candidate for candidate in admissible if self.score(candidate) <= edge]
+
+    def plateau_edge(self, lowest: float) -> float:
+        """Return the highest score that the criterion cannot tell from `lowest`."""
         if self.criterion == "rmse":
-            limit = lowest * (1 + RMSE_PLATEAU) + 1e-13  # below that, all fits are exact
-        else:
-            limit = lowest + PLATEAU
-        return [candidate for candidate in admissible if self.score(candidate) <= limit]
+            return lowest * (1 + RMSE_PLATEAU) + 1e-13  # below that, all fits are exact
+        return lowest + PLATEAU
 
     def _is_ill_constrained(self, candidate: Candidate) -> bool:
         return (candidate.max_relative_error or 0.0) > self.max_relative_error

@@ -6,19 +6,28 @@ no longer depends on the number of rows.
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dpotrf
 
-from nrfitcli._types import Array
+from nrfitcli._types import Array, Mask
 
 _INDEPENDENT = 1e-5
 """The least share of a column's length that must lie outside the span of those before it."""
 
 
 def triangle(columns: Array) -> Array:
-    """Return R, by Householder's method. `columns` has shape (k, N), with k ≤ N."""
-    k = len(columns)
-    return np.triu(dgeqrf(columns.T)[0][:k]) if k else np.empty((0, 0))
+    """Return R, by Householder's method. `columns` has shape (k, N)."""
+    if not len(columns):
+        return np.empty((0, 0))
+    packed = dgeqrf(columns.T)[0][: len(columns)]
+    return np.where(_upper(*packed.shape), packed, 0.0)
+
+
+@cache
+def _upper(rows: int, columns: int) -> Mask:
+    return ~np.tri(rows, columns, -1, dtype=bool)
 
 
 def rough_triangle(columns: Array) -> Array:

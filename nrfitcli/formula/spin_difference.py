@@ -74,6 +74,15 @@ class DifferenceForm(NamedTuple):
         """The kinds of term without their powers, as in ``lin+quad``."""
         return "+".join(term.kind for term in self.terms) or NO_TERMS
 
+    @property
+    def parts(self) -> dict[str, Term]:
+        """What each coefficient multiplies, as a term that has only that coefficient."""
+        return {
+            name: Term(term.kind, term.power + extra, flat=term.odd)
+            for term in self.terms
+            for extra, name in enumerate(term.names)
+        }
+
     @classmethod
     def parse(cls, text: str) -> DifferenceForm:
         """Read a label."""
@@ -81,5 +90,8 @@ class DifferenceForm(NamedTuple):
         terms = tuple(Term(kind, int(power), bool(prime)) for kind, power, prime in found)
         form = cls(terms, text.endswith(_FIXED_SURFACE))
         if str(form) != text or len({term.kind for term in terms}) < len(terms):
-            raise InputError(f"{text[:40]!r} is not a 3D ansatz")
-        return form
+            raise InputError(
+                f"{text[:40]!r} is not a 3D ansatz. Write it as a ranking does, as in "
+                "'lin2+quad3', or give only the kinds of term, as in lin,quad."
+            )
+        return form._replace(terms=tuple(sorted(terms, key=lambda term: term.number)))

@@ -55,10 +55,15 @@ class SurfaceForm(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> SurfaceForm:
         """Read a label such as ``J=3 without f52``."""
-        match = re.fullmatch(r"J=([1-9])( without( f[0-9_]+)+)?", text)
+        match = re.fullmatch(
+            r"j ?= ?([1-9])(?: without((?: f[0-9_]+)+))?", " ".join(text.lower().split())
+        )
         if match is None:
-            raise InputError(f"{text[:40]!r} is not a 2D ansatz")
-        return cls(int(match[1]), tuple("g" + word[1:] for word in text.split()[2:]))
+            raise InputError(
+                f"{text[:40]!r} is not a 2D ansatz. Write it as a ranking does, as in 'J=3' or "
+                "'J=3 without f22 f52'."
+            )
+        return cls(int(match[1]), tuple("g" + word[1:] for word in (match[2] or "").split()))
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,7 @@ class Surface:
 
     @property
     def indices(self) -> list[int]:
-        """The i of each coefficient b_i of the spin fit."""
+        """The i of each coefficient b_i of the spin fit. A dropped one stays zero at every η."""
         return self.spin_ansatz.indices(1)
 
     @cached_property
@@ -113,7 +118,12 @@ class Surface:
 
         This is Eqs. (13) and (26), for any ansatz.
         """
-        return self._limit_terms(present)[1]
+        return self._limit_terms(present)[self.indices[0]]
+
+    def limit_free_names(self, k: int) -> list[str]:
+        """Return what the limit step fits, if its denominator stops at the order `k`."""
+        pairs = zip(self.indices[1:], self.limit_names[1:], strict=True)
+        return [name for i, name in pairs if i <= self.spin_ansatz.m + 1 + k]
 
     def ratio(self, order: int, present: Collection[str]) -> Ratio:
         """Return the 2D ansatz at order J. Coefficients not `present` are zero."""
@@ -151,19 +161,19 @@ class Surface:
         }
         slope = self.quantity.eta_series[1]
         exact = _at_extremal_spin(self.quantity.spin_limit)
-        above = total(terms[i] for i in range(2, self.spin_ansatz.m + 1))
-        below = 1 + total(terms[i] for i in self.spin_ansatz.denominator_indices)
+        above = total(terms[i] for i in self.indices[1:] if i <= self.spin_ansatz.m)
+        below = 1 + total(terms[i] for i in self.indices if i > self.spin_ansatz.m)
         if self.quantity.combine == "sum":
             first = (exact - slope) * below - above
         else:
             first = exact / slope * below - 1 - above
-        return {**terms, 1: named(self.limit_names[0], first)}
+        return {**terms, self.indices[0]: named(self.limit_names[0], first)}
 
     def _join(self, base: Expr, terms: Mapping[int, Operand]) -> Ratio:
         """Add the spin dependence with coefficients `terms` to `base`, or multiply by it."""
-        above = [terms[i] for i in range(1, self.spin_ansatz.m + 1)]
+        above = [terms.get(i, 0) for i in range(1, self.spin_ansatz.m + 1)]
         below = polynomial(
-            self.spin, [1, *(terms[i] for i in self.spin_ansatz.denominator_indices)]
+            self.spin, [1, *(terms.get(i, 0) for i in self.spin_ansatz.denominator_indices)]
         )
         if self.quantity.combine == "sum":
             return Ratio(polynomial(self.spin, [0, *above]), below, base)
@@ -201,7 +211,7 @@ class Denominator:
     ) -> None:
         self._free = free
         self._in_eta = np.array(
-            [[1.0], *([fixed[f"a{i}"]] for i in surface.eta_ansatz.denominator_indices)]
+            [[1.0], *([fixed.get(f"a{i}", 0.0)] for i in surface.eta_ansatz.denominator_indices)]
         )
         # _table[i, j] @ (1, *free) multiplies ηⁱ sʲ, where s runs from −1 to 1 as the
         # effective spin runs over what it can be at that η.
@@ -213,7 +223,7 @@ class Denominator:
         self._table[0, 0, 0] = 1.0
         for j, index in enumerate(surface.spin_ansatz.denominator_indices, start=1):
             factor = np.polynomial.polynomial.polypow(reach, j)
-            for i, term in enumerate(series[index]):
+            for i, term in enumerate(series.get(index, ())):
                 affine = np.append(*differentiate(term, origin, free))
                 self._table[i : i + len(factor), j] += np.outer(factor, affine)
 

@@ -18,11 +18,14 @@ from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, Step
 from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.runs import SUBSET_LABELS
 
 _DOMINANT_SHARE = 0.25
 _DOMINANT_SIGMAS = 5.0
 _DOMINANT_MISS = 0.015
 """Of the largest value. Real errors are heavy-tailed, so some run always leads, harmlessly."""
+_SUBSETS = ("nonspinning", "equal_mass_equal_spin", "equal_spin", "unequal_spin")
+_RESTS_ON = {"eta": _SUBSETS[:1], "spin": _SUBSETS[1:2], "2d": _SUBSETS[:3], "3d": _SUBSETS}
 _FAULTS = {
     POLE: "has a pole inside the physical domain",
     UNPHYSICAL: "is unphysical somewhere; 'nrfit check' shows where",
@@ -51,11 +54,10 @@ def chosen_step(
 
 
 def automatic_steps(
-    name: str, ranked: Sequence[Candidate], rows: Rows, task: Task, size: int
+    name: str, shortlist: Sequence[Candidate], ranked: Sequence[Candidate], rows: Rows, task: Task
 ) -> list[Step]:
-    """Return the step for the rule's choice, then one for each other shortlisted candidate."""
+    """Return the step for each candidate on a shortlist, whose first is the rule's choice."""
     rule = task.options.rule
-    shortlist = rule.shortlist(ranked, size)
     if not shortlist:
         raise _none_admissible(name, ranked, task)
     choice = shortlist[0]
@@ -101,10 +103,14 @@ def _none_admissible(name: str, ranked: Sequence[Candidate], task: Task) -> FitE
     """Return the error for a step in which no candidate can be chosen."""
     statuses = [candidate.status for candidate in ranked]
     counts = ", ".join(f"{statuses.count(status)} {status}" for status in dict.fromkeys(statuses))
+    failure = f"{task.quantity.label}, {STEP_TITLES[name]}: no candidate can be chosen ({counts})."
+    kept = _SUBSETS[:2] if task.options.start_from else ()
+    if thin := task.thin_subsets(subset for subset in _RESTS_ON[name] if subset not in kept):
+        sizes = " and ".join(f"{len(task.subsets[s])} {SUBSET_LABELS[s]}" for s in thin[:2])
+        return FitError(f"{failure} The catalog has only {sizes} runs. {task.way_out}")
     return FitError(
-        f"{task.quantity.label}, {STEP_TITLES[name]}: no candidate can be chosen ({counts}). "
-        "Look for bad runs with 'nrfit catalog audit', raise --max-relative-error, force an "
-        "ansatz, or use --start-from uib2016 on a thin catalog."
+        f"{failure} Look for bad runs with 'nrfit catalog audit', raise --max-relative-error, or "
+        "force an ansatz."
     )
 
 

@@ -1,123 +1,223 @@
-"""The final choice, among every combination of the earlier steps' shortlists.
+"""The final choice, among the complete models on every admissible pair of 1D fits.
 
-The best 1D fit can be a bad base for the surface, so the shortlists are carried to the end
-and complete models are compared on all the runs. Each base is first tried with one full set
-of spin-difference terms, and only the most promising get the whole 3D ranking.
+The best 1D fit can be a bad base for the surface, so complete models are compared, on all the
+runs. There are thousands. They form a tree, with a level for each step, and each branch has a
+bound: a score that none of its models can beat. The branch with the lowest bound is always taken
+next, and the search ends when no branch left can reach the plateau of the best model found.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
 
 from nrfitcli._types import Progress
 from nrfitcli.algebra.evaluation import evaluate
-from nrfitcli.errors import InputError
+from nrfitcli.errors import FitError, InputError
 from nrfitcli.fitting.least_squares import score
 from nrfitcli.fitting.ranking import OK, Candidate
-from nrfitcli.formula.spin_difference import Term
+from nrfitcli.fitting.rational import Design, rough_fit
+from nrfitcli.fitting.statistics import aicc, bic
 from nrfitcli.hierarchy.choice import chosen_step, last_resort_step
+from nrfitcli.hierarchy.limit import fit_limit
+from nrfitcli.hierarchy.one_d import rank_eta, rank_spin
 from nrfitcli.hierarchy.task import MIN_RUNS, Task
-from nrfitcli.hierarchy.three_d import ThreeD, forced_kinds, is_allowed, term_choices
+from nrfitcli.hierarchy.three_d import ThreeD, forced_kinds, is_allowed, term_columns
+from nrfitcli.hierarchy.two_d import bare_surface, highest_order, rank_2d
+from nrfitcli.model import conditions
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 
-_MIN_FINALISTS = 3
-_MAX_ATTEMPTS = 10
+BASE_STEPS: dict[str, Callable[[QuantityFit, Task], list[Step]]] = {
+    "eta": rank_eta,
+    "spin": rank_spin,
+    "limit": fit_limit,
+    "2d": rank_2d,
+}
+"""Each returns the step for its choice, then one for each other candidate on its shortlist."""
+
 _MUCH_WORSE = 4.0
 """A ratio of χ²: twice the scatter."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Entry:
-    """A complete model, and its score on all the runs."""
+class _Standing(NamedTuple):
+    """The best that a branch can do. Lower is better."""
+
+    faults: int
+    """Its steps with an inadmissible choice, which only the user's options can bring about."""
+    score: float
+
+
+class _Finalist(NamedTuple):
+    """A base, and the score on all the runs of the model that the 3D step would choose on it."""
 
     stage: ThreeD
-    choice: Candidate
     overall: Candidate
-    ranked: Sequence[Candidate] = ()
 
 
-def choose_model(bases: Sequence[QuantityFit], task: Task, progress: Progress) -> QuantityFit:
-    """Return the best complete model on any of `bases`, the first being the default one."""
+_Branch = Iterator["_Standing | _Branch | _Finalist"]
+"""Work in progress. It yields its standing before each dear step, and whatever grows from it."""
+
+
+def choose_model(start: QuantityFit, task: Task, progress: Progress) -> QuantityFit:
+    """Return the best complete model that has the steps of `start`, if that has any."""
+    rule, finalists = task.options.rule, _search(start, task, progress)
+    winner = rule.choose(rule.rank(finalist.overall for finalist in finalists))
+    if winner is None:
+        stage = ThreeD(next(bases(start, task, "2d")), task)
+    else:
+        stage = next(finalist.stage for finalist in finalists if finalist.overall is winner)
+    return stage.base.with_step("3d", _record(stage, task))
+
+
+def bases(fit: QuantityFit, task: Task, last: str) -> Iterator[QuantityFit]:
+    """Yield every way on from `fit` through the step `last`, the default first, or fail."""
+    if last in fit.steps:
+        yield fit
+        return
+    name, failures = _next_step(fit), []
+    steps = BASE_STEPS[name](fit, task)
+    for step in steps:
+        try:
+            yield from bases(fit.with_step(name, step), task, last)
+        except FitError as error:
+            failures.append(error)
+    if len(failures) == len(steps):
+        raise failures[0]
+
+
+def _next_step(fit: QuantityFit) -> str:
+    return next(name for name in BASE_STEPS if name not in fit.steps)
+
+
+def _search(start: QuantityFit, task: Task, progress: Progress) -> list[_Finalist]:
+    """Return every finalist that may be on the plateau, and perhaps some others."""
+    rule, finalists, tickets = task.options.rule, list[_Finalist](), count()
+    queue = [(_Standing(0, -np.inf), next(tickets), _grow(start, task))]
+    ceiling = _Standing(len(BASE_STEPS), np.inf)
+    while queue and queue[0][0] <= ceiling:
+        progress(f"{task.quantity.label}: complete models", 0, None)
+        standing, _, branch = heapq.heappop(queue)
+        for found in branch:
+            if isinstance(found, _Standing):
+                heapq.heappush(queue, (found, next(tickets), branch))
+                break
+            if isinstance(found, _Finalist):
+                finalists.append(found)
+                # The second plateau allows for the error of the bounds.
+                edge = rule.plateau_edge(rule.plateau_edge(rule.score(found.overall)))
+                ceiling = min(ceiling, _Standing(standing.faults, edge))
+            else:
+                heapq.heappush(queue, (standing, next(tickets), found))
+    return finalists
+
+
+def _grow(fit: QuantityFit, task: Task) -> _Branch:
+    """Take `fit` one step further, in every way that the step shortlists."""
+    if "2d" in fit.steps:
+        yield from _finish(fit, task)
+        return
+    name = _next_step(fit)
+    if name == "2d":
+        if not _meets_the_limit(fit):
+            return
+        yield _Standing(_faults(fit), _widest_surface_bound(fit, task))
+    elif fit.steps:
+        yield _Standing(_faults(fit), _one_d_bound(fit, task))
+    try:
+        steps = BASE_STEPS[name](fit, task)
+    except FitError:
+        return  # if every branch ends so, `bases` raises the error of the default one
+    yield from (_grow(fit.with_step(name, step), task) for step in steps)
+
+
+def _finish(base: QuantityFit, task: Task) -> _Branch:
+    """Find the 3D choice on `base`. Only the candidates in contention are fitted and screened."""
     if len(task.beyond_1d) < MIN_RUNS:
         raise InputError(
             f"The 3D fit of {task.quantity.label} needs at least {MIN_RUNS} spinning runs with "
             f"unequal masses or spins, and the catalog has {len(task.beyond_1d)}. Add runs with -c."
         )
-    rule, label = task.options.rule, f"{task.quantity.label}: 3D"
-    terms = _trial_terms(task)
-    trials = []
-    for done, base in enumerate(bases):
-        progress(label, done, len(bases))
-        stage = ThreeD(base, task)
-        (candidate,) = rule.rank([stage.fit(terms)])
-        trials.append(_entry(stage, stage.screened(candidate), task))
-    trials.sort(key=lambda trial: (trial.choice.status != OK, rule.score(trial.overall)))
-
-    finalists = _finalists(trials, task)
-    if not finalists:
-        return _last_resort(ThreeD(bases[0], task), task)
-    winner = rule.choose(rule.rank(finalist.overall for finalist in finalists))
-    entry = next(finalist for finalist in finalists if finalist.overall is winner)
-    return entry.stage.base.with_step("3d", _record(entry, task))
+    rule, stage, settled = task.options.rule, ThreeD(base, task), set[Candidate]()
+    ranked = stage.rank(stage.estimate)
+    while plateau := rule.plateau(_allowed(ranked, task)):
+        yield _Standing(_faults(base), min(rule.score(stage.overall(row)) for row in plateau))
+        choice = rule.choose(plateau) or plateau[0]
+        doubtful = [row for row in (plateau[0], choice) if row not in settled]
+        if not doubtful:
+            yield _Finalist(stage, stage.overall(choice))
+            return
+        (fitted,) = rule.rank([stage.fit(doubtful[0].form)])
+        settled.add(fitted := stage.screened(fitted))
+        ranked = stage.rank(stage.estimate, [fitted, *(r for r in ranked if r is not doubtful[0])])
 
 
-def _finalists(trials: Sequence[_Entry], task: Task) -> list[_Entry]:
-    """Finish the first few bases, and later ones whose trial was faulty but scored better."""
-    rule, finalists = task.options.rule, list[_Entry]()
-    attempts = 0
-    for trial in trials:
-        if attempts >= _MAX_ATTEMPTS and (finalists or task.options.forces_a_choice):
-            break
-        beaten = any(rule.score(other.overall) <= rule.score(trial.overall) for other in finalists)
-        if len(finalists) < _MIN_FINALISTS or not beaten:
-            attempts += 1
-            finalists += filter(None, [_finish(trial.stage, task)])
-    return finalists
+def _faults(fit: QuantityFit) -> int:
+    rows = [step.chosen_candidate for step in fit.steps.values()]
+    return sum(row.status != OK for row in rows if row)
 
 
-def _trial_terms(task: Task) -> tuple[Term, ...]:
-    """Return the fullest terms that can be fitted, with the lowest powers of η."""
-    allowed = [terms for terms in term_choices(task) if is_allowed(terms, task)]
-    return max(allowed, key=len) if len(task.subsets["unequal_spin"]) else allowed[0]
+def _meets_the_limit(fit: QuantityFit) -> bool:
+    """Tell whether the limit step is close enough to be physical. No later step can mend it."""
+    quantity, points = fit.quantity, conditions.limit_points()
+    if quantity.spin_limit is None:
+        return True
+    bare = fit.with_step("2d", bare_surface(fit, ""))
+    values = evaluate(bare.formula, {**points.variables, **bare.coefficients})
+    return all(found.passed for found in conditions.limits(quantity, quantity.spin_limit, values))
 
 
-def _entry(stage: ThreeD, choice: Candidate, task: Task) -> _Entry:
-    if choice.rmse is None:
-        return _Entry(stage, choice, choice)
-    model, rows = stage.complete(choice), task.everything
-    fitted = evaluate(model.fitted, {**rows.inputs, **model.coefficients})
-    overall = score(choice.form, len(model.calibrated_names), rows.y, fitted, rows.weights)
-    return _Entry(stage, choice, overall)
+def _one_d_bound(fit: QuantityFit, task: Task) -> float:
+    """Return the score of a model that has these 1D fits, and meets every other run exactly."""
+    rows = [fit.steps[name].chosen_candidate for name in ("eta", "spin") if name in fit.steps]
+    chi2, n = sum(row.chi2 or 0.0 for row in rows if row), len(task.everything)
+    k = sum(row.n_coefficients for row in rows if row)
+    bound = Candidate("", k, rmse=0.0, aicc=aicc(chi2, n, k), bic=bic(chi2, n, k))
+    return task.options.rule.score(bound)
+
+
+def _widest_surface_bound(fit: QuantityFit, task: Task) -> float:
+    """Return the score of a model that has every 2D and 3D coefficient, at no charge."""
+    rule, rows, order = (
+        task.options.rule,
+        task.everything,
+        max(highest_order(task), fit.quantity.order),
+    )
+    free, terms = fit.surface.free_names(order), term_columns(task, fit.surface.spin)
+    if len(task.beyond_1d) <= len(free) + len(terms) + 1:
+        return -np.inf
+    ratio = fit.surface.ratio(order, [*fit.coefficients, *free])
+    surface = Design.of(ratio, free, {**rows.inputs, **fit.coefficients})
+    design = surface.with_linear(list(map(str, terms)), [np.array(list(terms.values()))])
+    weights = np.ones(len(rows)) if rule.criterion == "rmse" else rows.weights
+    fitted = design.predict(rough_fit(design, rows.y, weights, np.zeros(len(design.names))))
+    bound = rule.score(score("", len(fit.calibrated_names), rows.y, fitted, weights))
+    return bound if np.isfinite(bound) else -np.inf
 
 
 def _allowed(ranked: Sequence[Candidate], task: Task) -> list[Candidate]:
-    return [row for row in ranked if is_allowed(row.form.terms, task)]
+    return [row for row in ranked if is_allowed(row.form, task)]
 
 
-def _finish(stage: ThreeD, task: Task) -> _Entry | None:
-    """Rank every 3D candidate on one base, and return its best admissible model."""
-    rule, ranked, passed = task.options.rule, stage.rank(), set[Candidate]()
-    # Screening is the dearest part, so only those in contention get it.
-    while doubtful := set(rule.plateau(_allowed(ranked, task))) - passed:
-        ranked = [stage.screened(row) if row in doubtful else row for row in ranked]
-        passed |= doubtful
-    choice = rule.choose(_allowed(ranked, task))
-    return None if choice is None else replace(_entry(stage, choice, task), ranked=ranked)
-
-
-def _record(entry: _Entry, task: Task) -> Step:
-    forced = forced_kinds(task) is not None
-    ranked = [entry.stage.screened(candidate) for candidate in entry.ranked]
-    if task.options.paper:
+def _record(stage: ThreeD, task: Task) -> Step:
+    """Fit and screen every candidate on the chosen base, and return the step."""
+    rule, forced = task.options.rule, forced_kinds(task) is not None
+    ranked = [stage.screened(candidate) for candidate in stage.rank(stage.fit)]
+    allowed = _allowed(ranked, task)
+    choice = rule.choose(allowed)
+    if choice is None:
+        return last_resort_step("3d", allowed, ranked, task.beyond_1d, task)
+    if task.options.paper or task.options.difference_form:
         reason = "The options force this choice."
     else:
-        reason = task.options.rule.explain(entry.choice, _allowed(ranked, task))
-        reason = "The options force these terms. " * forced + reason
-    step = chosen_step(entry.choice, ranked, task.beyond_1d, reason, forced=forced)
-    doubts = _doubts(entry.choice, _allowed(ranked, task), task)
-    return replace(step, warnings=(*step.warnings, *doubts))
+        reason = "The options force these terms. " * forced + rule.explain(choice, allowed)
+    step = chosen_step(choice, ranked, task.beyond_1d, reason, forced=forced)
+    return replace(step, warnings=(*step.warnings, *_doubts(choice, allowed, task)))
 
 
 def _doubts(choice: Candidate, ranked: Sequence[Candidate], task: Task) -> Iterator[str]:
@@ -135,9 +235,3 @@ def _doubts(choice: Candidate, ranked: Sequence[Candidate], task: Task) -> Itera
         )
     elif not choice.form.terms and forced_kinds(task) is None:
         yield "the runs support no spin-difference term, so the model leaves them out."
-
-
-def _last_resort(stage: ThreeD, task: Task) -> QuantityFit:
-    ranked = [stage.screened(candidate) for candidate in stage.rank()]
-    step = last_resort_step("3d", _allowed(ranked, task), ranked, task.beyond_1d, task)
-    return stage.base.with_step("3d", step)

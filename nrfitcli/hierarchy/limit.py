@@ -6,6 +6,7 @@ the final spin within the Kerr bound. It depends on the form of the spin ansatz,
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,7 +16,7 @@ from nrfitcli.fitting.poles import has_root
 from nrfitcli.fitting.ranking import OK, POLE, Candidate
 from nrfitcli.fitting.rational import Design, fit_design
 from nrfitcli.formula.spin_difference import NO_TERMS
-from nrfitcli.formula.surface import Surface
+from nrfitcli.formula.surface import Surface, product_name
 from nrfitcli.hierarchy.task import Task
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
@@ -30,7 +31,8 @@ def fit_limit(fit: QuantityFit, task: Task) -> list[Step]:
     """Fit the limit, shortening its denominator only if that has a pole."""
     if fit.quantity.spin_limit is None:
         return [Step(NO_TERMS, "The quantity has no known limit with spin.", {})]
-    tried = _candidates(fit.surface, fit.quantity.spin_limit)
+    # The fit in η plays no part, so every choice of it shares one limit.
+    tried = _candidates(replace(fit.surface, eta_ansatz=Ansatz(1)), fit.quantity.spin_limit)
     choice = tried[-1]
     reason = "It has the form of the 1D spin fit, and is exact at spin 0 and spin 1."
     if len(tried) > 1:
@@ -57,15 +59,14 @@ def _candidates(surface: Surface, spin_limit: str) -> tuple[Candidate, ...]:
     exact = kerr.at(SPIN_LIMITS[spin_limit], spin)
     free = surface.limit_names[1:]
     design = Design.of(surface.limit(free), free, {surface.spin.name: spin})
-    m, k = surface.spin_ansatz
     tried = []
-    for order in range(k, -1, -1):
-        names = free[: m - 1 + order]
+    for form in surface.spin_ansatz.with_shorter_denominators():
+        names = surface.limit_free_names(form.k)
         polynomial = np.zeros(len(names))
-        candidate = fit_design(
-            Ansatz(m, order), design.keeping(names), exact, np.ones_like(spin), [polynomial]
-        )
-        below = [candidate.coefficients.get(name, 0.0) for name in names[m - 1 :]]
+        candidate = fit_design(form, design.keeping(names), exact, np.ones_like(spin), [polynomial])
+        below = [
+            candidate.coefficients.get(product_name(i, 0), 0.0) for i in form.denominator_indices
+        ]
         tried.append(candidate.rejected(POLE) if has_root([1.0, *below], -1, 1) else candidate)
         if tried[-1].status == OK:
             break

@@ -16,8 +16,6 @@ from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Step
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, ETA, SPIN_PARAMETERS
 
-SHORTLIST = 4
-
 
 def rank_eta(fit: QuantityFit, task: Task) -> list[Step]:
     """Rank the fits in η, whose value and slope at η = 0 are built in where known."""
@@ -63,12 +61,15 @@ def rank_spin(fit: QuantityFit, task: Task) -> list[Step]:
 
 
 def _rank(name: str, subset: str, curve: Curve, wanted: str | None, task: Task) -> list[Step]:
-    rows, n_known = task.subsets[subset], len(curve.known)
-    ansatzes = default_candidates(n_known)
+    rows, rule, n_known = task.subsets[subset], task.options.rule, len(curve.known)
+    fits = [curve.fit(ansatz) for ansatz in default_candidates(n_known)]
+    if task.options.drop_coefficients:
+        fits += [row for fit in fits for row in curve.reductions(fit, rule.max_relative_error)]
     if wanted is None:
-        ranked = task.options.rule.rank(curve.fit(ansatz) for ansatz in ansatzes)
-        return automatic_steps(name, ranked, rows, task, SHORTLIST)
+        ranked = rule.rank(fits)
+        return automatic_steps(name, rule.admissible(ranked), ranked, rows, task)
     choice = Ansatz.parse(wanted)
-    task.require(subset, len(choice.indices(n_known)) + 2, f"{choice} fit")
-    ranked = task.options.rule.rank(curve.fit(a) for a in dict.fromkeys([*ansatzes, choice]))
-    return [forced_step(name, choice, ranked, rows, task)]
+    task.require(subset, len(choice.names(curve.prefix, n_known)) + 2, f"{choice} fit")
+    if all(fit.form != choice for fit in fits):
+        fits.append(curve.fit(choice))
+    return [forced_step(name, choice, rule.rank(fits), rows, task)]

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 from nrfitcli.errors import InputError
 from nrfitcli.fitting.ansatz import Ansatz
 from nrfitcli.fitting.ranking import CRITERIA, Rule
-from nrfitcli.formula.spin_difference import KINDS, NO_TERMS
+from nrfitcli.formula.spin_difference import KINDS, NO_TERMS, DifferenceForm
+from nrfitcli.formula.surface import SurfaceForm
 from nrfitcli.physics.binary import SPIN_PARAMETERS
 from nrfitcli.physics.quantity import COMBINATIONS
 
@@ -31,6 +34,8 @@ class FitOptions:
     joint: bool = False
     refine: bool = False
     max_terms: int | None = None
+    surface_ansatz: str | None = None
+    drop_coefficients: bool = False
 
     def __post_init__(self) -> None:
         _require_choice("criterion", self.criterion, CRITERIA)
@@ -40,20 +45,18 @@ class FitOptions:
         error = self.max_relative_error
         if not (isinstance(error, int | float) and 0 < error < math.inf):
             raise InputError(f"--max-relative-error is {error}; give a finite number above 0.")
-        for text in (self.eta_ansatz, self.spin_ansatz):
-            if text is not None:
-                Ansatz.parse(str(text))
-        for kind in self.kinds or ():
-            _require_choice("terms", kind, KINDS)
+        for name, parse in _FORCED.items():
+            for label in _by_quantity(getattr(self, name)).values():
+                parse(label)
         if self.max_terms is not None:
             if type(self.max_terms) is not int or self.max_terms < 0:
                 raise InputError(f"--max-terms is {self.max_terms}; give a whole number from 0.")
             if not self.refine:
                 raise InputError("--max-terms limits the refine step: give --refine too.")
-        if self.start_from and (self.eta_ansatz or self.spin_ansatz):
+        if self.start_from and (self.eta_ansatz or self.spin_ansatz or self.drop_coefficients):
             raise InputError(
                 "--start-from keeps another model's 1D fits, so it cannot go with "
-                "--eta-ansatz or --spin-ansatz."
+                "--eta-ansatz, --spin-ansatz or --drop-coefficients."
             )
 
     @property
@@ -66,23 +69,74 @@ class FitOptions:
         """Whether the paper's choices are forced."""
         return self.ansatz == "paper"
 
-    @property
+    @cached_property
+    def difference_form(self) -> DifferenceForm | None:
+        """The 3D ansatz, if `terms` is a whole label and not just a list of kinds."""
+        form = None if self.terms is None else _read_terms(self.terms)
+        return form if isinstance(form, DifferenceForm) else None
+
+    @cached_property
     def kinds(self) -> set[str] | None:
-        """The spin-difference terms that the user asked for."""
-        if self.terms is None:
-            return None
-        words = {word.strip() for word in str(self.terms).lower().replace("+", ",").split(",")}
-        return set() if words == {NO_TERMS} else words
+        """The kinds of spin-difference term that the user asked for."""
+        form = None if self.terms is None else _read_terms(self.terms)
+        return {term.kind for term in form.terms} if isinstance(form, DifferenceForm) else form
 
     @property
     def forces_a_choice(self) -> bool:
         """Whether the user has taken any choice of ansatz out of nrfit's hands."""
-        return self.paper or any((self.eta_ansatz, self.spin_ansatz, self.terms))
+        return self.paper or any(getattr(self, name) for name in _FORCED)
 
     def through(self, step: str) -> FitOptions:
         """Return the options without those of the steps that running `step` discards."""
         options = self if step == "refine" else replace(self, refine=False, max_terms=None)
-        return options if step in ("3d", "refine") else replace(options, terms=None, joint=False)
+        if step in ("3d", "refine"):
+            return options
+        return replace(options, surface_ansatz=None, terms=None, joint=False)
+
+    def of_quantity(self, name: str, fitted: Collection[str]) -> FitOptions:
+        """Return the options of one of the quantities `fitted`: the choices forced on it."""
+        own: dict[str, Any] = {}
+        for option in _FORCED:
+            labels = _by_quantity(getattr(self, option))
+            for unknown in sorted(labels.keys() - {"", *fitted}):
+                raise InputError(
+                    f"--{option.replace('_', '-')} names {unknown!r:.40}, which is not being "
+                    f"fitted. Choose from {', '.join(fitted).replace('_', '-')}."
+                )
+            own[option] = labels.get(name, labels.get(""))
+        return replace(self, **own)
+
+
+def _by_quantity(text: str | None) -> dict[str, str]:
+    """Read ``LABEL`` or ``QUANTITY: LABEL; ...``. The key of a label for every quantity is ""."""
+    labels = {}
+    for part in [] if text is None else str(text).split(";"):
+        quantity, _, label = part.rpartition(":")
+        name = quantity.strip().lower().replace("-", "_")
+        if name in labels:
+            raise InputError(f"{text!r:.60} gives two choices for one quantity.")
+        labels[name] = label.strip()
+    return labels
+
+
+def _read_terms(text: str) -> DifferenceForm | set[str]:
+    """Read the label of a 3D ansatz, or else a list of kinds of term."""
+    text = re.sub(r" ?[+,] ?", "+", " ".join(text.lower().split()))
+    if any(character.isdigit() for character in text):
+        return DifferenceForm.parse(text.replace("2d", "2D"))
+    kinds = set() if text == NO_TERMS else set(text.split("+"))
+    for kind in sorted(kinds):
+        _require_choice("terms", kind, KINDS)
+    return kinds
+
+
+_FORCED: dict[str, Callable[[str], object]] = {
+    "eta_ansatz": Ansatz.parse,
+    "spin_ansatz": Ansatz.parse,
+    "surface_ansatz": SurfaceForm.parse,
+    "terms": _read_terms,
+}
+"""The options that force a choice, and how each one's label is read."""
 
 
 def write_options(options: Mapping[str, FitOptions]) -> dict[str, Any]:

@@ -240,8 +240,8 @@ def analyse(whole: Fit, name: str) -> Analysis:
         for family, (terms, fixed_surface) in _best_forms(fit, stage, task).items():
             families[family] = Family(
                 tuple(Amplitude.of(term, family, groups, task.options.rule) for term in terms),
-                stage.fit(terms, fixed_surface=True),
-                stage.fit(terms, fixed_surface=fixed_surface),
+                stage.fit(DifferenceForm(terms, fixed_surface=True)),
+                stage.fit(DifferenceForm(terms, fixed_surface)),
             )
     return Analysis(fit, len(task.subsets["unequal_spin"]), groups, families)
 
@@ -249,7 +249,7 @@ def analyse(whole: Fit, name: str) -> Analysis:
 def _best_forms(fit: QuantityFit, stage: ThreeD, task: Task) -> dict[str, DifferenceForm]:
     """Return a 3D ansatz for each family: the model's own, or else the best of that family."""
     step = fit.steps.get("3d")
-    ranked = step.candidates if step and step.candidates else stage.rank()
+    ranked = step.candidates if step and step.candidates else stage.rank(stage.fit)
     forms = {}
     for family in FAMILIES:
         rivals = [row for row in ranked if row.form.family == family]

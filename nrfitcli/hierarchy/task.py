@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,8 @@ MIN_RUNS = 3
 MIN_MASS_RATIOS = 2
 """Besides q = 1. Runs at fewer say nothing of how the surface bends in η."""
 
+_AMPLE_RUNS = {"nonspinning": 15, "equal_mass_equal_spin": 15, "equal_spin": 25, "unequal_spin": 40}
+"""If a step fails with fewer, the likely cause is that, and not a bad run."""
 _SAME_ETA = 1e-3
 
 
@@ -77,7 +80,12 @@ class Task:
     @cached_property
     def beyond_1d(self) -> Rows:
         """The runs that neither 1D step uses, to which the 3D step is fitted."""
-        return self.everything[self._masks["equal_spin"] | self._masks["unequal_spin"]]
+        return self.everything[self.is_beyond_1d]
+
+    @cached_property
+    def is_beyond_1d(self) -> Mask:
+        """Which runs those are."""
+        return self._masks["equal_spin"] | self._masks["unequal_spin"]
 
     @cached_property
     def published(self) -> QuantityFit:
@@ -96,10 +104,26 @@ class Task:
         if len(rows) < needed:
             raise InputError(
                 f"The {purpose} of {self.quantity.label} needs at least {needed} "
-                f"{SUBSET_LABELS[subset]} runs, and the catalog has {len(rows)}. Add runs with "
-                "-c, or keep another model's first steps with --start-from uib2016."
+                f"{SUBSET_LABELS[subset]} runs, and the catalog has {len(rows)}. {self.way_out}"
             )
         return rows
+
+    def thin_subsets(self, among: Iterable[str]) -> list[str]:
+        """Return those of some subsets that have too few runs to rely on, the thinnest first."""
+        shares = {name: len(self.subsets[name]) / _AMPLE_RUNS[name] for name in among}
+        return [name for name in sorted(shares, key=shares.__getitem__) if shares[name] < 1]
+
+    @property
+    def way_out(self) -> str:
+        """What to do about a thin subset."""
+        if self.options.start_from:
+            return "Add such runs with -c."
+        model = "nrfit2026" if self.options.refine else "uib2016"
+        if self.quantity.name not in published_fit().fits:
+            model = "and a fit of this quantity"
+        return (
+            f"Use --start-from {model}, which keeps that model's first steps, or add runs with -c."
+        )
 
     @cached_property
     def _masks(self) -> dict[str, Mask]:

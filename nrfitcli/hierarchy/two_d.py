@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from nrfitcli.errors import FitError, InputError
 from nrfitcli.fitting.ranking import OK, POLE, Candidate
 from nrfitcli.fitting.rational import Design, fit_design
 from nrfitcli.formula.surface import Denominator, SurfaceForm
@@ -26,6 +27,8 @@ MIN_RUNS_TO_REPLACE = 12
 
 def rank_2d(fit: QuantityFit, task: Task) -> list[Step]:
     """Rank the 2D ansätze that extend the 1D and limit steps of `fit`."""
+    if task.options.surface_ansatz:
+        return [_forced(fit, SurfaceForm.parse(task.options.surface_ansatz), task)]
     rows = task.subsets["equal_spin"]
     thin = len(rows) < MIN_RUNS_TO_REPLACE or rows.n_mass_ratios < MIN_MASS_RATIOS
     why = "since the equal-spin runs are too few, or at too few mass ratios, to rank this step"
@@ -35,20 +38,56 @@ def rank_2d(fit: QuantityFit, task: Task) -> list[Step]:
     return _rank(fit, task) + ([rival] if rival and not task.options.paper else [])
 
 
+def _orders(task: Task) -> list[int]:
+    """Return the orders J that are ranked: the paper's, and one either side."""
+    order = task.quantity.order
+    return [order] if task.options.paper else [order - 1, order, order + 1]
+
+
+def highest_order(task: Task) -> int:
+    """Return the highest order J that can be chosen."""
+    forced = task.options.surface_ansatz
+    return SurfaceForm.parse(forced).order if forced else max(_orders(task))
+
+
+def bare_surface(fit: QuantityFit, reason: str) -> Step:
+    """Return the step that fits nothing, and just joins the limit to the equal-mass fit."""
+    order = fit.quantity.order
+    return Step(SurfaceForm(order, tuple(fit.surface.free_names(order))), reason, {})
+
+
 def _rank(fit: QuantityFit, task: Task) -> list[Step]:
-    rows, rule, order = task.require("equal_spin"), task.options.rule, fit.quantity.order
-    orders = [order] if task.options.paper else [order - 1, order, order + 1]
-    candidates = [row for j in orders for row in _Order(fit, rows, j).eliminate()]
+    rows, rule = task.require("equal_spin"), task.options.rule
     if task.options.paper and _has_published_form(fit, task):
-        form = task.published.steps["2d"].form
-        choice = _Order(fit, rows, order).without(form.dropped)
-        task.require("equal_spin", choice.n_coefficients + 2, "paper's 2D fit")
-        others = [row for row in candidates if row.form != form]
-        return [forced_step("2d", form, rule.rank([choice, *others]), rows, task)]
-    ranked = rule.rank(candidates)
+        return [_forced(fit, task.published.steps["2d"].form, task)]
+    ranked = rule.rank(_candidates(fit, task))
     if rule.choose(ranked) is None:
         return [last_resort_step("2d", ranked, ranked, rows, task)]
-    return automatic_steps("2d", ranked, rows, task, SHORTLIST)
+    return automatic_steps("2d", rule.shortlist(ranked, SHORTLIST), ranked, rows, task)
+
+
+def _candidates(fit: QuantityFit, task: Task) -> list[Candidate]:
+    rows = task.subsets["equal_spin"]
+    return [row for j in _orders(task) for row in _Order(fit, rows, j).eliminate()]
+
+
+def _forced(fit: QuantityFit, form: SurfaceForm, task: Task) -> Step:
+    """Return the step for `form`, or a `FitError` if it belongs to another fit in spin."""
+    lowest, free = fit.quantity.order - 1, fit.surface.free_names(form.order)
+    if form.order < lowest:
+        raise InputError(f"The 2D ansatz of {fit.quantity.label} needs J={lowest} or more.")
+    if not set(form.dropped) <= set(free):
+        raise FitError(
+            f"{fit.quantity.label}, 2D: {form} drops a coefficient that it does not have. On the "
+            f"spin fit {fit.surface.spin_ansatz} those are "
+            f"{' '.join('f' + name[1:] for name in free) or 'none'}."
+        )
+    rows = task.require("equal_spin")
+    choice = _Order(fit, rows, form.order).without(form.dropped)
+    if not task.options.surface_ansatz:
+        task.require("equal_spin", choice.n_coefficients + 2, "paper's 2D fit")
+    others = [row for row in _candidates(fit, task) if row.form != choice.form]
+    return forced_step("2d", choice.form, task.options.rule.rank([choice, *others]), rows, task)
 
 
 class _Order:

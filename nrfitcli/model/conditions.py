@@ -108,7 +108,7 @@ def findings(
         if quantity.falls_at_extremal_spin:
             yield _falling(quantity, on_line[quantity.name])
         if quantity.spin_limit is not None:
-            yield from _limits(quantity, quantity.spin_limit, in_limit[quantity.name])
+            yield from limits(quantity, quantity.spin_limit, in_limit[quantity.name])
     if FINAL_SPIN.name in on_grid and RADIATED_ENERGY.name in on_grid:
         yield _area_theorem(on_grid[FINAL_SPIN.name], 1 - on_grid[RADIATED_ENERGY.name])
 
@@ -142,7 +142,7 @@ def _falling(quantity: Quantity, values: Array) -> Finding:
     return worst("falls with η at χ = 1", quantity.name, "slope in η", line[1:], slope, margins)
 
 
-def _limits(quantity: Quantity, spin_limit: str, values: Array) -> Iterator[Finding]:
+def limits(quantity: Quantity, spin_limit: str, values: Array) -> Iterator[Finding]:
     """Compare the slope in η at η → 0 with that of a test particle."""
     grid, exact = limit_points(), _exact_slope(spin_limit)
     miss = quantity.fitted_from(values, grid) / grid.eta - exact

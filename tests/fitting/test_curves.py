@@ -114,7 +114,7 @@ def test_a_noisy_line_fitted_with_a_pole_is_never_chosen():
     ("text", "expected"), [("P(4)", (4, 0)), (" r( 3 , 1 ) ", (3, 1)), ("R(2,0)", (2, 0))]
 )
 def test_ansatz_spellings(text, expected):
-    assert Ansatz.parse(text) == expected
+    assert Ansatz.parse(text) == Ansatz(*expected)
 
 
 @pytest.mark.parametrize("text", ["", "P(0)", "P(13)", "R(3)", "P(1 2)", "R(3,-1)", "P(٣)", "x**2"])

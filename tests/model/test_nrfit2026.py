@@ -1,5 +1,7 @@
+import re
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,7 +19,9 @@ from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import REMNANT
 from nrfitcli.pipeline import begin
 
-from support.fits import fit_of, largest_difference, random_binaries
+from support.fits import choices, fit_of, largest_difference, random_binaries
+
+MANUAL = Path(__file__).parents[2] / "docs" / "nrfit2026.md"
 
 
 @pytest.fixture(scope="module")
@@ -59,8 +63,11 @@ def test_its_intervals_widen_where_there_are_no_runs(shipped):
         assert empty > 10 * crowded
 
 
-def test_the_catalogs_rebuild_it(shipped, catalog):
-    rebuilt, binaries = fit_of(catalog, refine=True), random_binaries(max_q=1e3)
+def test_the_manuals_command_rebuilds_it(shipped, catalog):
+    flags = re.findall(r"--(\w+)-ansatz '(.*?)'", MANUAL.read_text())
+    forced = {f"{step}_ansatz": label for step, label in flags}
+    rebuilt, binaries = fit_of(catalog, refine=True, **forced), random_binaries(max_q=1e3)
+    assert choices(rebuilt) == choices(shipped)
     assert largest_difference(rebuilt, shipped, binaries) < 1e-7
     assert rebuilt.coverage == shipped.coverage
     for name, part in rebuilt.fits.items():

@@ -15,6 +15,7 @@ from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
 from nrfitcli.files.input import decode, input_name, parse_json, read_bytes
 from nrfitcli.files.output import write_text
+from nrfitcli.fitting.ansatz import Ansatz
 from nrfitcli.model.coverage import read_coverage, write_coverage
 from nrfitcli.model.file.checksum import checksum, is_intact
 from nrfitcli.model.file.records import read_steps, write_step
@@ -88,8 +89,14 @@ def read_fit(source: str | os.PathLike[str]) -> Fit:
 
 def _oldest_version(fit: Fit) -> int:
     """Return 2 if a reader of version 1 would refuse the fit, or take it for another model."""
+    options = fit.provenance["options"]
+    forms = [step.form for part in fit.fits.values() for step in part.steps.values()]
     newer = [
         bool(fit.extensions) or fit.precessing_runs is not None,
+        any(isinstance(form, Ansatz) and form.dropped for form in forms),
+        # Options that the later steps must obey. Version 1 has terms without their powers.
+        options.get("drop_coefficients") or options.get("surface_ansatz"),
+        any(character.isdigit() for character in str(options.get("terms"))),
         any(part.noise_knee or part.start for part in fit.fits.values()),
     ]
     return 2 if any(newer) else 1

@@ -39,7 +39,8 @@ def read_form(step: str, fields: Fields, label_key: str) -> Any:
 
 
 def _ansatz(fields: Fields) -> Ansatz:
-    return Ansatz(fields.integer("m", 1, MAX_ORDER), fields.integer("k", 0, MAX_ORDER))
+    whole = Ansatz(fields.integer("m", 1, MAX_ORDER), fields.integer("k", 0, MAX_ORDER))
+    return whole.without(*fields.texts("dropped")) if fields.has("dropped") else whole
 
 
 def _surface(fields: Fields) -> SurfaceForm:

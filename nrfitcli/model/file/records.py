@@ -75,7 +75,7 @@ def _expected_names(name: str, fit: QuantityFit) -> Collection[str]:
             names = fit.surface.limit_names
             if names and form == NO_TERMS:
                 raise InputError("limit.chosen should be an ansatz")
-            return names[1 : form.m + form.k] if names else []
+            return fit.surface.limit_free_names(form.k) if names else []
         case "2d":
             if form.order < fit.quantity.order - 1:
                 raise InputError(f"the 2D ansatz {form} is of too low an order")
