@@ -18,8 +18,8 @@ from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Measurements
 
 _BLOCK = 8192
-_LARGEST_KNEE = 0.08
-"""About q = 10. Up to there, real runs scatter about a fit no less than at equal masses."""
+_LARGEST_KNEE = 0.04
+"""About q = 23. As far as SXS runs reach, a smaller noise makes intervals hold too few of them."""
 _WEIGHT_BELOW_KNEE = 0.05
 
 
@@ -99,7 +99,7 @@ def block_covariance(fit: QuantityFit) -> tuple[list[str], Array]:
 def _admit_constant_noise(fit: QuantityFit, binaries: Binaries, confidence: bool) -> None:
     if confidence or fit.noise_knee or not _vanishes_unscaled(fit.quantity):
         return
-    if (binaries.eta < _LARGEST_KNEE / 4).any():
+    if (binaries.eta < _LARGEST_KNEE / 2).any():
         option = "--confidence" if any(fit.has_covariance) else "--model nrfit2026 --confidence"
         notice(
             "This model's prediction intervals keep the scatter of its runs at every mass ratio, "
