@@ -123,7 +123,8 @@ one_d_options = stack(
         "--start-from",
         type=MODEL,
         metavar="MODEL",
-        help="Keep this model's 1D and limit steps, for a catalog too thin to redo them.",
+        help="For a thin catalog: keep this model's 1D and limit steps. With --refine, update "
+        "all of a refined model, such as nrfit2026.",
     ),
 )
 

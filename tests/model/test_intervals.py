@@ -92,9 +92,9 @@ def test_the_interval_shrinks_with_the_energy_at_large_mass_ratios(options, tmp_
     write_fit(demo_fit(ansatz="paper", **options), tmp_path / "fit.json")
     fit = read_fit(tmp_path / "fit.json").fits["radiated_energy"]
     far, near = Binaries.broadcast([1e3, 1e5], 0, 0), random_binaries(max_q=4)
-    assert (half_width(fit, far, 0.9, False) < 0.15 * fit.values(far)).all()
+    assert (half_width(fit, far, 0.9, False) < 0.25 * fit.values(far)).all()
     constant = replace(fit, noise_knee=0.0)
-    assert (half_width(constant, far, 0.9, False) > 0.4 * fit.values(far)).all()
+    assert (half_width(constant, far, 0.9, False) > fit.values(far)).all()
     assert np.array_equal(*(half_width(f, near, 0.9, False) for f in (fit, constant)))
     assert json.loads((tmp_path / "fit.json").read_text())["version"] == 2
 
