@@ -19,6 +19,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 import speed_evaluate
 import speed_fit
+import speed_precession
 from speed_timing import Bench, Skipped
 
 ROWS = {
@@ -26,6 +27,9 @@ ROWS = {
     "arrays": speed_evaluate.arrays,
     "csv": speed_evaluate.csv_in_and_out,
     "memory": speed_evaluate.peak_memory,
+    "precessing": speed_precession.samples_a_second,
+    "kicks": speed_precession.peak_memory,
+    "extensions": speed_precession.fits,
     "ranking": speed_fit.ranking,
     "refine": speed_fit.refine,
     "archive": speed_fit.archive,
@@ -67,7 +71,12 @@ def _setting(bench: Bench) -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    peers = {"lalinference": "lalsuite", "lmfit": "lmfit", "sklearn": "scikit-learn"}
+    peers = {
+        "lalinference": "lalsuite",
+        "lmfit": "lmfit",
+        "pesummary": "pesummary",
+        "sklearn": "scikit-learn",
+    }
     packages = ["numpy", "pyarrow", "pandas", *(peers[m] for m in peers if m in sys.modules)]
     return (
         f"{'CPU' if bench.cpu else 'Wall'} time on one core of {next(names, platform.machine())}, "

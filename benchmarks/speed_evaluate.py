@@ -31,10 +31,12 @@ table.to_csv(sys.argv[2], index=False)
 
 def start_up(bench: Bench) -> Iterator[Row]:
     one = (NRFIT, "evaluate", "--q", 4, "--chi1", 0.5, "--chi2", -0.3, "--format", "json")
+    tilted = (NRFIT, "evaluate", "--q", 4, "--chi1", "0.3,0,0.4", "--chi2", 0, "--omega-ref", 0.017)
     commands = {
         "one `evaluate --format json`, whole process": (one, 1.4),
         "the same with `--interval 0.9`": ((*one, "--interval", 0.9), None),
         "the same with `--model nrfit2026`": ((*one, "--model", "nrfit2026"), None),
+        "one precessing `evaluate --model nrfit2026p`": ((*tilted, "--model", "nrfit2026p"), 3.0),
         "`evaluate --help`": ((NRFIT, "evaluate", "--help"), 1.4),
         "`--help`": ((NRFIT, "--help"), 1.4),
     }

@@ -58,7 +58,7 @@ class Row:
             f"{self.ours:.3g} {self.unit}",
             self.peer,
             f"{self.theirs:.3g} {self.unit}",
-            f"{self.ours / self.theirs:.2f}",
+            f"{self.ours / self.theirs:.3g}",
             f"≤ {self.limit:.2f}" if self.limit else "none",
             {True: "yes", False: "**no**", None: "-"}[self.met],
         )

@@ -15,8 +15,6 @@ from nrfitcli._types import Array
 from nrfitcli.algebra.expression import FUNCTIONS, Expr, Loop, lower, rewrite, symbol, walk
 
 BLOCK = 8192
-_LOOP_BLOCK = 2048
-"""Smaller, since a loop keeps many more values alive."""
 _CACHE_LINE = 64
 
 _Value = tuple[object, ...]
@@ -76,7 +74,7 @@ class CompiledLoop:
         counts = np.fmax(counts, 1)  # a row of NaN takes one step
         # In this order the rows of a block end at much the same step.
         order, last = np.argsort(counts, kind="stable"), np.empty((len(self.names), len(counts)))
-        for block, registers in self._step.blocks(len(counts), _LOOP_BLOCK):
+        for block, registers in self._step.blocks(len(counts), BLOCK):
             rows = order[block]
             for name, values in zip(self._loaded, loaded, strict=True):
                 if name in registers.inputs:

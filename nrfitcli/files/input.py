@@ -253,13 +253,16 @@ def parse_json(text: str, name: str, *, allow_nan: bool = False) -> Any:
 
 
 def _require_shallow(document: Any, name: str) -> None:
-    level = [document] if isinstance(document, dict | list) else []
+    containers = {dict, list}
+    level = [document] if type(document) in containers else []
     for _ in range(MAX_JSON_DEPTH):
+        families = (parent.values() if type(parent) is dict else parent for parent in level)
         level = [
             child
-            for parent in level
-            for child in (parent.values() if isinstance(parent, dict) else parent)
-            if isinstance(child, (dict, list))
+            for children in families
+            if not containers.isdisjoint(map(type, children))  # most lists hold only numbers
+            for child in children
+            if type(child) in containers
         ]
     if level:
         raise _too_deep(name)

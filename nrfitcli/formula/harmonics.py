@@ -107,13 +107,12 @@ def harmonic_basis(
     ]
     terms, features = {}, []
     for index, group in enumerate(groups):
+        leading = " ".join(filter(None, group.label))
+        of_group = [group.rank, *(group.k == k for k in list(degrees)[1:])]
         for powers in group.monomials:
             if spins != ("aligned" if group.in_plane or any(powers[:_IN_PLANE]) else "tilted"):
-                terms[_label(group.label, powers)] = Monomial(index, powers)
-                harmonics = [group.k == k for k in list(degrees)[1:]]
-                features.append(
-                    [1, powers[0], sum(powers[1:4]), *powers[4:], group.rank, *harmonics]
-                )
+                terms[f"{leading} {_label(powers)}".strip() or "1"] = Monomial(index, powers)
+                features.append([1, powers[0], sum(powers[1:4]), *powers[4:], *of_group])
     guess = np.zeros(len(features[0]))
     guess[0] = width
     return Basis(
@@ -181,6 +180,7 @@ def _power(label: str, power: int) -> str:
     return (label + "*" * (power < 0) + f"^{abs(power)}" * (abs(power) > 1)) * (power != 0)
 
 
-def _label(leading: Sequence[str], powers: Sequence[int]) -> str:
+@cache
+def _label(powers: tuple[int, ...]) -> str:
     scalars = [_power(scalar.label, n) for scalar, n in zip(_SCALARS, powers, strict=True) if n]
-    return " ".join(filter(None, [*leading, *scalars[::-1]])) or "1"
+    return " ".join(scalars[::-1])

@@ -150,6 +150,12 @@ class ExtendedModel:
         return recoil.merger_phase(self.recoil.layers["orbits"].components[0])
 
     @property
+    def kick_size(self) -> Expr:
+        """The size of the kick at a given phase, if the model has a recoil step."""
+        assert self.recoil is not None
+        return _kicks(self.recoil, "draw")[0].formula
+
+    @property
     def orbits(self) -> Expr:
         """The count of orbits from the reference time to the merger, likewise."""
         assert self.recoil is not None

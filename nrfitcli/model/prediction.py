@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -71,10 +72,13 @@ def predict(
     confidence: bool = False,
     phase: PhaseChoice = AVERAGE,
     rows: Indices | None = None,
+    *,
+    with_kick_range: bool = False,
 ) -> dict[str, Array]:
     """Validate one-dimensional input, and return the flat columns that ``evaluate`` gives.
 
     `rows` are the binaries' places in a longer table, which decide the phases that they draw.
+    `with_kick_range` adds the range of any kick over the phase, and is for a few binaries.
     """
     if interval is None and confidence:
         raise InputError("A confidence interval needs its level: give --interval too.")
@@ -105,20 +109,16 @@ def predict(
     for name, value in values.items():
         keys = (name, f"{name}_lower", f"{name}_upper")
         columns |= zip(keys, (value, *bounds.get(name, ())), strict=False)
+    if with_kick_range and FINAL_KICK in model.offered:
+        columns |= _kick_range(model, inputs)
     return columns
 
 
-def kick_range(model: Fit, binary: Binaries) -> dict[str, float]:
-    """Return the least and the greatest kick of one binary over the phase at merger, if any."""
-    if FINAL_KICK not in model.offered:
-        return {}
-    kick = next(
-        out for out in model.formulas_for(binary, "draw").outputs if out.quantity == FINAL_KICK
-    )
-    sizes = evaluate(
-        kick.formula, model.inputs_of(binary) | {"phase": np.radians(np.arange(720) / 4)}
-    )
-    return {"final_kick_min": float(sizes.min()), "final_kick_max": float(sizes.max())}
+def _kick_range(model: Fit, inputs: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the least and the greatest kick over the phase, in which its period is π."""
+    phases = np.radians(np.arange(720) / 4)[:, None]
+    sizes = evaluate(model.extended.kick_size, {**inputs, "phase": phases})
+    return {"final_kick_min": sizes.min(axis=0), "final_kick_max": sizes.max(axis=0)}
 
 
 def _require_possible(binaries: Binaries, extent: Coverage) -> None:

@@ -38,7 +38,7 @@ OMEGA_REF = symbol("omega_ref")
 OMEGA_RANGE = (1e-7, 0.38**3)
 """A frequency outside this is taken as the nearer end."""
 MOST_STEPS = 192
-_MOST_TURN = 0.6
+_MOST_TURN = 0.8
 """In radians, of the fastest precession in one step."""
 
 _EULER = 0.5772156649015329

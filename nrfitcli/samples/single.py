@@ -12,7 +12,7 @@ from typing import NamedTuple
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.model.fit import Fit, about
-from nrfitcli.model.prediction import PhaseChoice, kick_range, predict
+from nrfitcli.model.prediction import PhaseChoice, predict
 from nrfitcli.physics.binary import Binaries, orbital_frequency
 
 Cell = str | bool | int | float
@@ -70,10 +70,10 @@ def evaluate_one(
     chi1, chi2 = binary.spin1[-1], binary.spin2[-1]
     others = binary.in_plane | _omega_ref(binary, total_mass)
     binaries = Binaries.broadcast([q], chi1, chi2, **others)
-    outputs = predict(predictor, binaries, interval, confidence, phase)
+    outputs = predict(predictor, binaries, interval, confidence, phase, with_kick_range=True)
     outputs |= in_mass_units(outputs, total_mass)
     given = {**binary.masses, "chi1": chi1, "chi2": chi2, **others}
-    values = {key: float(v[0]) for key, v in outputs.items()} | kick_range(predictor, binaries)
+    values = {key: float(v[0]) for key, v in outputs.items()}
     return {**about(predictor), **given, **values}
 
 
