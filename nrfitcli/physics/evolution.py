@@ -301,12 +301,13 @@ def _equations(
         ]
         momentum = eta * (x + polynomial(v, series))
         rate1, rate2 = rate(M1, M2, az), rate(M2, M1, bz)
-        # The axis moves so as to keep J; but the radiation does not leave quite along the axis.
+        # The axis moves so as to keep J.
         swing = a * (rate1 * share(M1) / momentum) + b * (rate2 * share(M2) / momentum)
-        swing = swing + mean.turned * (c.drag6 * eta * clock * v6)
         common, coupling = M1 * rate1 + M2 * rate2, slowed * v
         on_a, on_b = coupling * (M2**2 / 2), coupling * (M1**2 / 2)
         about_a, about_b = b * on_a - swing, a * on_b - swing
+        # The radiation does not leave quite along the axis, which turns the whole binary.
+        swing = swing + mean.turned * (c.drag6 * eta * clock * v6)
         return [
             as_expr(1.0),
             *EndState(

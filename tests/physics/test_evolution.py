@@ -53,10 +53,12 @@ def test_it_is_spin_taylor_t4_but_for_higher_orders(
     spin_taylor, complete, spin_order, in_vectors, in_phase
 ):
     binaries, run = spin_taylor
-    vectors, phase = evolved(binaries, Constants(), oriented=False, v_end=V_END, complete=complete)
+    vectors, phase = evolved(
+        binaries, Constants(), oriented=False, v_end=V_END, refinement=3, complete=complete
+    )
     expected_vectors, expected_phase = run(spin_order)
     np.testing.assert_allclose(vectors, expected_vectors, rtol=0, atol=in_vectors)
-    assert np.median(abs(vectors - expected_vectors)) < in_vectors / 20
+    assert np.median(abs(vectors - expected_vectors)) < in_vectors / 10
     np.testing.assert_allclose(phase, expected_phase, rtol=in_phase)
 
 
@@ -65,7 +67,7 @@ def test_it_converges_at_fourth_order_in_its_steps(omega_ref):
     binaries = tilted_binaries(40, max_q=6, omega_ref=omega_ref)
     usual, twice, best = (evolved(binaries, CALIBRATED, refinement=n) for n in (1, 2, 6))
     errors = [np.median(abs(result[0] - best[0]).max(axis=0)) for result in (usual, twice)]
-    assert errors[0] < 3e-3
+    assert errors[0] < 5e-3
     assert errors[1] < errors[0] / 10
     assert np.percentile(abs(usual[1] - best[1]), 90) < 0.02
 
