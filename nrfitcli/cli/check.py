@@ -18,7 +18,8 @@ def command(model: str, quantities: tuple[str, ...], form: str, output: str) -> 
 
     MODEL is a fit file or a built-in name; uib2016 by default. The conditions are the Kerr
     bound, the area theorem, no poles, the test-particle limits, exchange symmetry, and a
-    final spin that falls with eta at extremal spins.
+    final spin that falls with eta at extremal spins. With precession or recoil they include
+    reflection, rotation, the aligned limit and the limits of the kick, for tilted spins.
 
     \b
     Example:

@@ -6,7 +6,7 @@ Automatic selection and ``nrfit check`` both use them, on the same grid.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY, SPIN_LIMITS, 
 
 MAX_Q = 1e5
 ROUNDING = 1e-12
+AREA_GAIN = "area gained / 8πη"
 
 _TEST_PARTICLE_Q = 1e9
 _EXACT_TOLERANCE = 2e-3
@@ -39,6 +40,8 @@ class Finding(NamedTuple):
     value: float | None = None
     at: tuple[float, float, float] | None = None
     """q, χ1 and χ2."""
+    case: Mapping[str, float | str] | None = None
+    """For a condition on the extensions: every input there, the ``output`` and the ``phase``."""
 
 
 def worst(
@@ -161,16 +164,19 @@ def _exact_slope(spin_limit: str) -> Array:
 
 
 def _area_theorem(final_spin: Array, final_mass: Array) -> Finding:
-    """The horizon must gain area. The gain vanishes with η, so it is given per unit η."""
-    grid = domain()
-    gain = (_area(final_mass, final_spin) - _initial_area()) / grid.eta
-    return worst("area theorem", "", "area gained / 8πη", grid, gain, gain)
+    gain = area_gain(domain(), final_spin, final_mass)
+    return worst("area theorem", "", AREA_GAIN, domain(), gain, gain)
 
 
-@cache
-def _initial_area() -> Array:
-    grid = domain()
-    return _area(grid.value_of(M1), grid.chi1) + _area(grid.value_of(M2), grid.chi2)
+def area_gain(binaries: Binaries, final_spin: Array, final_mass: Array) -> Array:
+    """Return the area that the horizon gains. That vanishes with η, so it is per unit η."""
+    return (_area(final_mass, final_spin) - _initial_area(binaries)) / binaries.eta
+
+
+@lru_cache(maxsize=1)
+def _initial_area(binaries: Binaries) -> Array:
+    spin1, spin2 = binaries.spin_sizes
+    return _area(binaries.value_of(M1), spin1) + _area(binaries.value_of(M2), spin2)
 
 
 def _area(mass: Array, spin: Array) -> Array:

@@ -21,6 +21,11 @@ def show_findings(model: Fit, findings: Sequence[Finding]) -> Iterator[Renderabl
     for title, cells in finding_tables(findings):
         yield heading(title)
         yield table(*cells)
+    if any(finding.case for finding in findings):
+        yield (
+            "\nFor tilted spins, χ1 and χ2 are the z components. --format json gives the rest of "
+            "each point, with its frequency and phase."
+        )
     failed = sum(not finding.passed for finding in findings)
     yield f"\n{failed} of {len(findings)} failed." if failed else "\nAll passed."
 
@@ -29,9 +34,10 @@ def findings_json(model: Fit, findings: Sequence[Finding]) -> dict[str, Any]:
     """Return the findings. A condition on spin and mass together has the quantity null."""
     checks = [
         {
-            **finding._asdict(),
+            **{key: value for key, value in finding._asdict().items() if key != "case"},
             "quantity": finding.quantity or None,
-            "at": finding.at and dict(zip(("q", "chi1", "chi2"), finding.at, strict=True)),
+            "at": finding.case
+            or (finding.at and dict(zip(("q", "chi1", "chi2"), finding.at, strict=True))),
         }
         for finding in findings
     ]
@@ -49,5 +55,8 @@ def finding_tables(findings: Sequence[Finding]) -> Iterator[tuple[str, Tabular]]
 
 def _row(finding: Finding) -> list[str]:
     at = [f"{value:.4g}" for value in finding.at] if finding.at else [MISSING] * 3
+    if finding.case and finding.at:  # no point of a grid, so its digits would widen the table
+        q, *spins = finding.at
+        at = [f"{float(f'{q:.3g}'):g}", *(f"{spin:z.2f}" for spin in spins)]
     result = "pass" if finding.passed else "FAIL"
     return [finding.condition, result, number(finding.value, ".6g"), finding.measure, *at]

@@ -1,11 +1,14 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from nrfitcli.assess.check import check
+from nrfitcli.assess.check import _Trial, check, extension_findings
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.model.file.document import write_fit
+from nrfitcli.physics.binary import Binaries
 
 from support.fits import demo_fit
 
@@ -27,7 +30,7 @@ class Distorted:
 
     def __init__(self, distortion):
         self.quantities, self.fits = published_fit().quantities, published_fit().fits
-        self._distortion = distortion
+        self.offered, self.extensions, self._distortion = self.quantities, {}, distortion
 
     def values(self, binaries):
         values = published_fit().values(binaries)
@@ -76,3 +79,78 @@ def test_the_command_exits_with_1_and_gives_the_worst_point(nrfit):
     assert (result["passed"], kerr["passed"], kerr["at"]["chi1"]) == (False, False, 1.0)
     assert kerr["value"] > 1
     nrfit("check", "bad.json", "--quantity", "radiated-energy")
+
+
+@pytest.fixture(scope="module")
+def distort():
+    """Return what adds a function of the binaries to one output of nrfit2026p.
+
+    The model's own values are computed once for all the tests.
+    """
+    known, compute = {}, _Trial._values
+
+    def patch(monkeypatch, choice, name, distortion):
+        def values(trial, binaries, turn=0.0):
+            key = np.array([*binaries.inputs.values()]).tobytes(), binaries.oriented, turn
+            if key not in known:
+                known[key] = compute(trial, binaries, turn)
+            found = dict(known[key])
+            if (choice, name) in found:
+                found[choice, name] = found[choice, name] + distortion(binaries)
+            return found
+
+        monkeypatch.setattr(_Trial, "_values", values)
+
+    return patch
+
+
+def in_plane(binaries, part="chi1x"):
+    return binaries.inputs.get(part, 0 * binaries.q)
+
+
+def test_the_precessing_model_passes_in_seven_dimensions(nrfit, distort, monkeypatch):
+    distort(monkeypatch, "draw", "final_kick", lambda b: 0.0)
+    lines = nrfit("check", "nrfit2026p").stdout.splitlines()
+    assert max(map(len, lines)) <= 80
+    for condition, count in (("no jump at q = 1", 3), ("exchange, tilted", 3), ("order η²", 1)):
+        assert sum(line.startswith(condition) for line in lines) == count
+
+
+@pytest.mark.parametrize(
+    ("choice", "name", "distortion", "condition"),
+    [
+        ("average", "final_spin", lambda b: 1e-6 * (b.omega_ref < 0.004), "Kerr bound, tilted"),
+        ("predict", "radiated_energy", lambda b: -b.eta * b.tilted, "bounds, tilted"),
+        ("draw", "final_kick_x", lambda b: np.where(b.q > 9e4, np.nan, 0), "bounds, tilted"),
+        ("draw", "final_mass", lambda b: -b.eta, "area theorem, tilted"),
+        ("predict", "final_spin_z", lambda b: 1e-6 * b.chi1, "exchange, tilted spins"),
+        ("draw", "final_kick_z", lambda b: 1e-2 * b.eta, "reflection"),
+        ("average", "final_spin_y", lambda b: 1e-6 * b.eta, "reflection"),
+        ("draw", "final_kick_y", lambda b: 1e-2 * in_plane(b, "chi1y"), "rotation"),
+        ("average", "radiated_energy", lambda b: 1e-6 * in_plane(b) ** 2, "rotation"),
+        ("average", "final_spin", lambda b: -2e-3 * b.tilted, "aligned limit"),
+        ("predict", "radiated_energy", lambda b: 1e-6 * (b.q > 1), "no jump at q = 1"),
+        ("average", "final_kick_rms", lambda b: b.eta**2, "identical bodies"),
+        ("predict", "final_kick", lambda b: 10 * b.eta, "order η²"),
+    ],
+)
+def test_each_condition_on_the_extensions_can_fail(
+    distort, monkeypatch, choice, name, distortion, condition
+):
+    distort(monkeypatch, choice, name, distortion)
+    found = extension_findings(load_fit("nrfit2026p"))
+    (case,) = (each.case for each in found if each.condition == condition and not each.passed)
+    assert case["phase"] == choice or (choice == "draw" and isinstance(case["phase"], float))
+
+
+def test_the_json_gives_a_tilted_point_whole_so_that_it_can_be_evaluated(nrfit):
+    flags = ["--quantity", "final-kick", "--format", "json"]
+    checks = json.loads(nrfit("check", "nrfit2026p", *flags).stdout)["checks"]
+    assert {row["quantity"] for row in checks} == {"final_kick"}
+    at = checks[0]["at"]
+    name, phase = at.pop("output"), at.pop("phase")
+    binary = Binaries.broadcast(**{key: [value] for key, value in at.items()})
+    outputs = load_fit("nrfit2026p").outputs(
+        binary, phase if isinstance(phase, str) else np.array([phase])
+    )
+    assert outputs[name] == pytest.approx(checks[0]["value"], rel=1e-6)
