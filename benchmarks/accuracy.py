@@ -27,7 +27,8 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 import nrfitcli
 from nrfitcli.assess.folds import Fold, held_out, k_folds
-from nrfitcli.assess.validate import LEVEL, validate
+from nrfitcli.assess.scoring import LEVEL, REFIT
+from nrfitcli.assess.validate import validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.fitting.statistics import median_and_p95, rms
 from nrfitcli.hierarchy.options import FitOptions
@@ -61,8 +62,9 @@ def gw_model(catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold) -> Guess
 
 
 def refit(catalog: nrfitcli.Catalog, quantity: Quantity, fold: Fold, **options: object) -> Guess:
-    (attempt,) = validate(begin(catalog, [quantity], FitOptions(**options)), [fold]).attempts
-    return Guess(*attempt.predictions)
+    result = validate(begin(catalog, [quantity], FitOptions(**options)), [fold])
+    values, _, upper = result.held_out[quantity.name].models[REFIT]
+    return Guess(values, upper - values)
 
 
 def gaussian_process(

@@ -100,8 +100,11 @@ def run_all(fit: Fit, progress: Progress = no_progress) -> Fit:
     """Run every step that the options of `fit` call for."""
     refined = any(options_of(fit, name).refine for name in fit.fits)
     fit = advance(fit, "refine" if refined else "3d", progress)
-    if fit.precessing_runs is None:
-        return fit
+    return fit if fit.precessing_runs is None else run_extensions(fit, progress)
+
+
+def run_extensions(fit: Fit, progress: Progress = no_progress) -> Fit:
+    """Run the precession step, and the recoil step if the runs have kicks."""
     fit = advance_extension(fit, "precession", progress)
     if np.isnan(fit.require_all_runs().values.get(FINAL_KICK.column, np.nan)).all():
         notice("No run has a final_kick, so there is no recoil step.")

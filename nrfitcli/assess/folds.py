@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrfitcli._types import Array, Mask
-from nrfitcli.assess.twins import twin_groups
+from nrfitcli._types import Array, Indices, Mask
+from nrfitcli.assess.twins import family_groups, twin_groups
 from nrfitcli.errors import InputError
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.runs import Runs, subsets
 
 _VARIABLES: dict[str, Callable[[Binaries], Array]] = {
     "q": lambda binaries: binaries.q,
-    "spin": lambda binaries: np.maximum(abs(binaries.chi1), abs(binaries.chi2)),
+    "spin": lambda binaries: np.maximum(*binaries.spin_sizes),
     "chi1": lambda binaries: binaries.chi1,
     "chi2": lambda binaries: binaries.chi2,
 }
@@ -29,7 +29,7 @@ _SLACK = 5e-3
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """One division of the runs."""
+    """One division of the runs. Among precessing runs, a whole family counts as twins."""
 
     label: str
     train: Mask
@@ -45,11 +45,12 @@ class Fold:
 
 def k_folds(runs: Runs, n_folds: int = 5, seed: int = 0) -> list[Fold]:
     """Deal the configurations into folds, each of the paper's subsets evenly."""
-    groups = twin_groups(runs.binaries)
+    groups = _inseparable(runs.binaries)
     n_groups = int(groups.max()) + 1
     if not 2 <= n_folds <= n_groups:
+        kind = "binaries" if runs.binaries.in_plane is None else "families"
         raise InputError(
-            f"--folds is {n_folds}, but it must be from 2 to the number of distinct binaries, "
+            f"--folds is {n_folds}, but it must be from 2 to the number of distinct {kind}, "
             f"of which the catalog has {n_groups}."
         )
     subset = np.zeros(n_groups, dtype=int)
@@ -70,11 +71,16 @@ def held_out(runs: Runs, region: str) -> Fold:
     test = np.logical_and.reduce([_meeting(runs, part.strip()) for part in region.split(",")])
     if not test.any():
         raise InputError(f"--hold-out {region!r} matches none of the {len(runs)} runs.")
-    groups = twin_groups(runs.binaries)
+    groups = _inseparable(runs.binaries)
     train = ~test if _CODE.fullmatch(region.lower()) else ~np.isin(groups, groups[test])
     if not train.any():
         raise InputError(f"--hold-out {region!r} leaves no run to fit. Add runs with -c.")
     return Fold(region, train, test, int(np.isin(groups[test], groups[train]).sum()))
+
+
+def _inseparable(binaries: Binaries) -> Indices:
+    """Number the groups that stay together: twins or, among precessing runs, whole families."""
+    return twin_groups(binaries) if binaries.in_plane is None else family_groups(binaries)
 
 
 def _meeting(runs: Runs, condition: str) -> Mask:

@@ -1,4 +1,4 @@
-"""Twins: runs of the same binary, by Eq. (A2) of the paper."""
+"""Twins: runs of the same binary, by Eq. (A2) of the paper. And families of similar ones."""
 
 from __future__ import annotations
 
@@ -38,6 +38,24 @@ def twin_groups(binaries: Binaries, tolerance: float = RELAXED) -> Indices:
     graph = coo_array((np.ones(links.shape[1], bool), tuple(links)), shape=(len(points),) * 2)
     groups: Indices = connected_components(graph, directed=False)[1].astype(np.intp)
     return groups[rows.reshape(-1)]
+
+
+def family_groups(binaries: Binaries) -> Indices:
+    """Number the families from 0: runs that differ in little but the azimuths of their spins.
+
+    A family shares η to 0.01, and each spin's aligned part and in-plane size to 0.1. Twins on
+    either side of such a boundary join their families.
+    """
+    heavy = binaries.heavier_first()
+    eta = np.round(100 * heavy.eta)
+    bodies = np.round(10 * np.array([heavy.chi1, heavy.chi2])) * 100
+    bodies += np.round(10 * np.array(heavy.in_plane_sizes))
+    bodies = np.where(eta == 100 * EQUAL_MASS_ETA, np.sort(bodies, axis=0), bodies)
+    cells = np.unique(np.column_stack([eta, *bodies]) + 0.0, axis=0, return_inverse=True)[1].ravel()
+    links = cells, len(cells) + twin_groups(binaries)
+    graph = coo_array((np.ones(len(cells), bool), links), shape=(2 * len(cells),) * 2)
+    groups: Indices = connected_components(graph, directed=False)[1].astype(np.intp)
+    return groups[cells]
 
 
 def _coordinates(shortfall: Array, binaries: Binaries) -> Array:

@@ -7,105 +7,41 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
-import numpy as np
 from joblib import Parallel, delayed
 
 from nrfitcli._cores import available_cores
 from nrfitcli._signals import cleaning_up
-from nrfitcli._types import Array, Indices, Mask, Progress, no_progress
+from nrfitcli._types import Progress, no_progress
 from nrfitcli.assess.folds import Fold
+from nrfitcli.assess.scoring import HeldOut, joined, score_aligned, score_extended
 from nrfitcli.catalog.overlap import overlap
-from nrfitcli.errors import LOGGER, FitError, NrfitError, NrfitWarning, notice, warn
-from nrfitcli.fitting.statistics import median_and_p95, rms
-from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.uib2016 import published_part
+from nrfitcli.catalog.table import Catalog, origin_of, runs_of
+from nrfitcli.corrections.precession import with_frequencies
+from nrfitcli.errors import LOGGER, FitError, InputError, NrfitError, NrfitWarning, notice, warn
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.intervals import half_width
-from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity
-from nrfitcli.physics.runs import Measurements
-from nrfitcli.pipeline import run_all, with_runs
-
-LEVEL = 0.9
-
-
-class Predictions(NamedTuple):
-    """A model's values at some runs, and the half widths of its intervals at `LEVEL`."""
-
-    values: Array
-    half_widths: Array
-
-
-class Errors(NamedTuple):
-    """The sizes of a model's errors on some runs, unweighted."""
-
-    median: float
-    p95: float
-    rms: float
-    worst: float
-    worst_id: str
-
-
-@dataclass(frozen=True, eq=False)
-class HeldOut:
-    """The held-out runs of one quantity, and what each model predicts for them."""
-
-    quantity: Quantity
-    rows: Indices
-    """Where in the catalog's runs they are."""
-    measured: Measurements
-    models: Mapping[str, Predictions]
-
-    @property
-    def has_relative_errors(self) -> bool:
-        """Whether the quantity is scaled by η, and so spans orders of magnitude."""
-        return self.quantity.eta_power > 0 and bool(self.measured.values.all())
-
-    @property
-    def codes(self) -> list[str]:
-        """The codes that have runs here, in alphabetical order."""
-        return sorted(set(self.measured.codes.tolist()))
-
-    def runs_of(self, code: str | None) -> Mask:
-        """Return which runs are from `code`; all of them, for None."""
-        mask: Mask = (
-            np.full(len(self.measured), True) if code is None else self.measured.codes == code
-        )
-        return mask
-
-    def errors(self, model: str, code: str | None = None, *, relative: bool = False) -> Errors:
-        """Return the statistics of a model's errors, on the runs of one code or on all."""
-        runs = self.runs_of(code)
-        sizes = self._sizes(model)[runs] / (abs(self.measured.values[runs]) if relative else 1.0)
-        worst_id = self.measured.ids[runs][sizes.argmax()]
-        return Errors(*median_and_p95(sizes), rms(sizes), float(sizes.max()), worst_id)
-
-    def coverage(self, model: str, code: str | None = None) -> float:
-        """Return the fraction of runs that lie inside a model's prediction intervals."""
-        inside = self._sizes(model) <= self.models[model].half_widths
-        return float(inside[self.runs_of(code)].mean())
-
-    def _sizes(self, model: str) -> Array:
-        return abs(self.models[model].values - self.measured.values)
-
-
-REFIT = "refit"
+from nrfitcli.physics.runs import Runs
+from nrfitcli.pipeline import run_all, run_extensions, with_runs
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """The fit of one quantity to one fold's training runs."""
+    """One fit to one fold's training runs: of one quantity or, with precession, of all."""
 
     fold: Fold
-    quantity: Quantity
-    predictions: Predictions | None = None
-    """At the fold's test runs, unless the fit failed."""
-    chosen: Mapping[str, str] = field(default_factory=dict)
+    quantities: Sequence[Quantity]
+    held_out: Sequence[HeldOut] = ()
+    """The fold's test runs, unless the fit failed."""
+    chosen: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """At each step of each quantity, and for each layer of each extension."""
     warnings: tuple[str, ...] = ()
     error: NrfitError | None = None
+
+    @property
+    def label(self) -> str:
+        """What was fitted, in prose."""
+        return " and ".join(quantity.label for quantity in self.quantities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +53,9 @@ class Validation:
     held_out: Mapping[str, HeldOut]
     """By quantity. It lacks the runs of a fold that failed, and a quantity if all did."""
     synthetic: bool
+    precessing: bool = False
+    base: str | None = None
+    """The aligned model that every fold kept, if only the extensions were fitted."""
 
     @property
     def failures(self) -> list[Attempt]:
@@ -127,11 +66,15 @@ class Validation:
 def validate(
     start: Fit, folds: Sequence[Fold], *, jobs: int = 1, progress: Progress = no_progress
 ) -> Validation:
-    """Carry `start`, as `pipeline.begin` made it, through every step on each fold.
+    """Carry `start`, as `pipeline.begin` or `on_base` made it, through every step on each fold.
 
     A fit that fails is recorded in the result. If all fail, the first one's error is raised.
     """
+    runs, precessing = start.require_all_runs(), start.precessing_runs is not None
     parts = [replace(start, fits={name: fit}) for name, fit in start.fits.items()]
+    if precessing:
+        parts = [start]  # an extension rests on every quantity
+        _require_precessing(runs, folds)
     work = [delayed(_attempt)(part, fold) for fold in folds for part in parts]
     cores = available_cores()
     if jobs > cores:
@@ -142,11 +85,48 @@ def validate(
         for attempt in parallel(work):
             attempts.append(attempt)
             progress("Fitting", len(attempts), len(work))
-    fitted = {attempt.quantity.name for attempt in attempts if not attempt.error}
-    if not fitted and (error := attempts[0].error):
+    if all(attempt.error for attempt in attempts) and (error := attempts[0].error):
         raise type(error)(f"Without {folds[0].label}, the runs cannot be fitted. {error}")
-    held_out = {name: _gather(start, name, attempts) for name in start.fits if name in fitted}
-    return Validation(folds, attempts, held_out, start.synthetic)
+    by_name: dict[str, list[HeldOut]] = {name: [] for name in start.fits if not precessing}
+    for held in (held for attempt in attempts for held in attempt.held_out):
+        by_name.setdefault(held.quantity.name, []).append(held)
+    held_out = {name: joined(found, runs) for name, found in by_name.items() if found}
+    base = start.name if start.runs is None else None
+    return Validation(folds, attempts, held_out, start.synthetic, precessing, base)
+
+
+def on_base(base: Fit, catalog: Catalog) -> Fit:
+    """Return the start of a validation that keeps the aligned part of `base` in every fold."""
+    provenance = {**base.provenance, "precessing_sources": origin_of(catalog)["sources"]}
+    return replace(
+        base.require_hierarchy().require_complete(),
+        provenance=provenance | {"synthetic": base.synthetic or catalog.synthetic},
+        runs=None,
+        extensions={},
+        precessing_runs=runs_of(catalog),
+    )
+
+
+def with_usable_runs(start: Fit) -> Fit:
+    """Return `start` without the precessing runs that have no frequency, which are named."""
+    if start.precessing_runs is None:
+        return start
+    return replace(start, precessing_runs=with_frequencies(start.precessing_runs))
+
+
+def fit_fold(start: Fit, fold: Fold) -> Fit:
+    """Return the fit to a fold's training runs."""
+    runs = start.require_all_runs()[fold.train]
+    if start.runs is None:
+        return run_extensions(replace(start, precessing_runs=runs))
+    return run_all(with_runs(start, runs))
+
+
+def _require_precessing(runs: Runs, folds: Sequence[Fold]) -> None:
+    if not any(runs.binaries.tilted[fold.test].any() for fold in folds):
+        raise InputError(
+            "None of the runs to be tested precesses. Leave out --precessing, or hold out others."
+        )
 
 
 def warn_of_seen_runs(start: Fit, model: Fit) -> None:
@@ -175,38 +155,19 @@ def _workers(count: int) -> Iterator[Parallel]:
 
 
 def _attempt(start: Fit, fold: Fold) -> Attempt:
-    runs, (quantity,) = start.require_runs(), start.quantities
-    with _muted() as caught:
-        try:
-            fit = run_all(with_runs(start, runs[fold.train])).fits[quantity.name]
-            predictions = _predict(fit, runs.binaries[fold.test])
-        except NrfitError as error:
-            return Attempt(fold, quantity, error=error)
-    chosen = {name: step.chosen for name, step in fit.steps.items()}
+    score = score_aligned if start.precessing_runs is None else score_extended
+    try:
+        with _muted() as caught:
+            fit = fit_fold(start, fold)
+        with _muted():  # that held-out runs lie beyond the others is no news
+            held_out = list(score(fit, start.require_all_runs(), fold.test))
+    except NrfitError as error:
+        return Attempt(fold, start.quantities, error=error)
+    parts = {name: part.steps for name, part in fit.fits.items()}
+    parts |= {name: extension.steps for name, extension in fit.extensions.items()}
+    chosen = {name: {key: step.chosen for key, step in parts[name].items()} for name in parts}
     said = dict.fromkeys(str(w.message) for w in caught if w.category is NrfitWarning)
-    return Attempt(fold, quantity, predictions, chosen, tuple(said))
-
-
-def _predict(fit: QuantityFit, binaries: Binaries) -> Predictions:
-    return Predictions(fit.values(binaries), half_width(fit, binaries, LEVEL, confidence=False))
-
-
-def _gather(start: Fit, name: str, attempts: Sequence[Attempt]) -> HeldOut:
-    """Put the folds' predictions of one quantity back in the order of the runs."""
-    runs, quantity = start.require_runs(), start.fits[name].quantity
-    columns: Array = np.full((2, len(runs)), np.nan)
-    tested = np.zeros(len(runs), dtype=bool)
-    for attempt in attempts:
-        if attempt.quantity.name == name and attempt.predictions is not None:
-            columns[:, attempt.fold.test] = attempt.predictions
-            tested |= attempt.fold.test
-    tested &= runs.measures(quantity)
-    measured = runs[tested].measurements(quantity)
-    models = {REFIT: Predictions(*columns[:, tested])}
-    if published := published_part(quantity):
-        with _muted():
-            models[uib2016.NAME] = _predict(published, measured.binaries)
-    return HeldOut(quantity, np.flatnonzero(tested), measured, models)
+    return Attempt(fold, start.quantities, held_out, chosen, tuple(said))
 
 
 @contextmanager

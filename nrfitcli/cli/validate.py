@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -10,7 +11,7 @@ from click.core import ParameterSource
 from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
 from nrfitcli.cli.fit_options import fit_options
 from nrfitcli.cli.fitting import begin_fit
-from nrfitcli.cli.options import format_option, output_option, quantity_option, seed_option
+from nrfitcli.cli.options import MODEL, format_option, output_option, quantity_option, seed_option
 from nrfitcli.errors import FitError, InputError
 from nrfitcli.files.output import STANDARD_STREAM, write_json
 
@@ -40,6 +41,12 @@ from nrfitcli.files.output import STANDARD_STREAM, write_json
     show_default=True,
     help="How many fits run at once, up to the cores that nrfit was given.",
 )
+@click.option(
+    "--base",
+    type=MODEL,
+    metavar="MODEL",
+    help="Keep this aligned model, and fit only precession and recoil. Implies --precessing.",
+)
 @catalog_options
 @quantity_option
 @fit_options
@@ -50,6 +57,7 @@ def command(
     seed: int,
     regions: tuple[str, ...],
     jobs: int,
+    base: str | None,
     catalog: CatalogRequest,
     quantities: tuple[str, ...],
     form: str,
@@ -60,15 +68,17 @@ def command(
 
     Each fold repeats every step, selection included. Runs of the same binary stay in one
     fold. The published fit is scored on the same runs. Exit with 1 if a fold's fit fails.
+    With --precessing whole families stay together, and the augmentation is scored instead.
 
     \b
     Examples:
       nrfit validate --folds 3 --ansatz paper
       nrfit validate -c sxs -c rit --refine --jobs 4
       nrfit validate -c sxs --hold-out 'q>4'
+      nrfit validate -c sxs --precessing --base nrfit2026
     """
     from nrfitcli.assess.folds import held_out, k_folds
-    from nrfitcli.assess.validate import validate, warn_of_seen_runs
+    from nrfitcli.assess.validate import on_base, validate, warn_of_seen_runs, with_usable_runs
     from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.present.console import progress_bar, show
     from nrfitcli.present.validate import show_validation, validation_json
@@ -78,10 +88,19 @@ def command(
         raise InputError("--hold-out takes the place of --folds. Give only one of them.")
     if options["start_from"] == STANDARD_STREAM:
         raise InputError("validate reads --start-from twice, so give it a file or a name, not -.")
-    start = begin_fit(catalog, quantities, options)
+    if base is None:
+        start = begin_fit(catalog, quantities, options)
+    else:
+        for name in ("quantities", *options):
+            if source(name) != ParameterSource.DEFAULT:
+                flag = "--quantity" if name == "quantities" else f"--{name.replace('_', '-')}"
+                raise InputError(f"--base keeps the aligned model as it is, so it takes no {flag}.")
+        model = load_fit(base)
+        start = on_base(model, replace(catalog, precessing=True).load(model.quantities))
+    start = with_usable_runs(start)
     if options["start_from"]:
         warn_of_seen_runs(start, load_fit(options["start_from"]).require_hierarchy())
-    runs = start.require_runs()
+    runs = start.require_all_runs()
     folds = [held_out(runs, ",".join(regions))] if regions else k_folds(runs, n_folds, seed)
     with progress_bar() as progress:
         result = validate(start, folds, jobs=jobs, progress=progress)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -6,6 +8,8 @@ from nrfitcli.assess.folds import held_out, k_folds
 from nrfitcli.assess.twins import twin_groups
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.physics.runs import subsets
+
+from support.precessing import demo_precessing
 
 TABLE = """\
 id,code,q,chi1,chi2,final_spin,radiated_energy
@@ -97,3 +101,21 @@ def test_holding_out_a_code_counts_the_twins_that_stay_in_the_fit(runs):
 def test_a_useless_region_is_refused(runs, region, message):
     with pytest.raises(InputError, match=message):
         held_out(runs, region)
+
+
+def test_runs_that_differ_only_in_their_azimuths_stay_in_one_fold():
+    runs = runs_of(demo_precessing())
+    runs = runs[np.repeat(np.flatnonzero(runs.binaries.tilted)[:60], 4)]
+    runs = replace(runs, binaries=runs.binaries.rotated(np.arange(len(runs))))
+    assert len(set(twin_groups(runs.binaries))) == len(runs)
+    for fold in k_folds(runs, 3):
+        families = fold.test.reshape(-1, 4)
+        assert families.any() and (families == families[:, :1]).all()
+
+
+def test_a_bound_on_the_spin_is_on_its_whole_size():
+    runs = runs_of(demo_precessing())
+    sizes = np.maximum(*runs.binaries.spin_sizes)
+    fold = held_out(runs, "spin>0.8")
+    assert fold.test[sizes > 0.81].all() and not fold.test[sizes < 0.8].any()
+    assert (abs(runs.binaries.chi1[fold.test]) < 0.5).any()

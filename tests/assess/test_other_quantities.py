@@ -6,7 +6,8 @@ import pytest
 
 from nrfitcli import load_catalog
 from nrfitcli.assess.folds import k_folds
-from nrfitcli.assess.validate import REFIT, validate
+from nrfitcli.assess.scoring import REFIT
+from nrfitcli.assess.validate import validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.physics.definition import resolve_quantities

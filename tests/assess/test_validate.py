@@ -6,15 +6,20 @@ import pytest
 
 from nrfitcli import load_catalog, load_model
 from nrfitcli.assess import validate as validation
-from nrfitcli.assess.folds import k_folds
-from nrfitcli.assess.validate import REFIT, validate
+from nrfitcli.assess.folds import held_out, k_folds
+from nrfitcli.assess.scoring import REFIT
+from nrfitcli.assess.validate import validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.errors import FitError
 from nrfitcli.hierarchy.options import FitOptions
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.physics.quantity import FINAL_SPIN, REMNANT
 from nrfitcli.pipeline import begin, run_all
+from nrfitcli.present.console import show
+from nrfitcli.present.validate import show_validation, validation_json
 
 from support.catalogs import with_other_runs
+from support.precessing import demo_precessing
 
 QUICK = ("validate", "--ansatz", "paper", "--folds", "3")
 
@@ -135,3 +140,63 @@ def test_a_starting_model_that_saw_the_runs_is_admitted(nrfit):
     nrfit("fit", "--ansatz", "paper")
     result = nrfit("validate", "--start-from", "fit.json", "--ansatz", "paper", "--folds", 2)
     assert "fit.json was calibrated to 427 of these runs" in result.stderr
+
+
+PRECESSING = ("validate", "--base", "nrfit2026")
+
+
+@pytest.fixture(scope="module")
+def whole():
+    """The whole procedure on the synthetic precessing runs, with q > 5 held out."""
+    start = begin(demo_precessing(), REMNANT, FitOptions(ansatz="paper"))
+    return validate(start, [held_out(start.require_all_runs(), "q>5")])
+
+
+def test_precessing_runs_are_scored_for_every_output_beside_the_augmentation(whole):
+    document, runs = validation_json(whole), runs_of(demo_precessing())
+    scores = {name: each["overall"] for name, each in document["quantities"].items()}
+    (fold,), tilted = whole.folds, runs.binaries.tilted
+    assert scores.pop("aligned_kick")["n_runs"] == (fold.test & ~tilted).sum()
+    assert {each.pop("n_runs") for each in scores.values()} == {(fold.test & tilted).sum()}
+    assert {name: list(each) for name, each in scores.items()} == {
+        "final_spin": ["refit", "predict", "aligned"],
+        "final_spin_direction": ["refit", "predict"],
+        "radiated_energy": ["refit", "predict", "aligned"],
+        "final_kick": ["refit", "predict"],
+        "final_kick_direction": ["predict"],
+    }
+    assert 2 * scores["final_spin"]["refit"]["median"] < scores["final_spin"]["aligned"]["median"]
+    assert 2 * scores["final_kick"]["predict"]["median"] < scores["final_kick"]["refit"]["median"]
+    assert scores["final_kick"]["refit"]["coverage"] > 0.7
+    assert 0 < scores["final_spin_direction"]["refit"]["median"] < 0.02
+    assert scores["final_spin_direction"]["refit"]["coverage"] is None
+    steps = document["folds"][0]["quantities"]
+    assert list(steps) == ["final_spin", "radiated_energy", "precession", "recoil"]
+
+
+def test_the_precessing_tables_give_their_units_and_fit_the_page(whole, capsys):
+    show(show_validation(whole), "-")
+    text = capsys.readouterr().out
+    assert "Final kick: absolute error in km/s" in text and "error in radians" in text
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_a_base_is_kept_and_each_fold_gets_only_its_training_runs(nrfit, monkeypatch):
+    seen = []
+
+    def shipped(start):
+        assert start.fits is load_fit("nrfit2026").fits
+        seen.append(set(start.precessing_runs.ids))
+        return load_fit("nrfit2026p")
+
+    monkeypatch.setattr(validation, "run_extensions", shipped)
+    document = json.loads(nrfit(*PRECESSING, "--folds", 2, "--format", "json").stdout)
+    assert not seen[0] & seen[1] and len(seen[0] | seen[1]) == len(demo_precessing())
+    assert document["base"] == "nrfit2026"
+    # The synthetic runs are this model with noise, so the folds are put back in the right order.
+    assert document["quantities"]["final_spin"]["overall"]["predict"]["p95"] < 1e-3
+
+
+def test_what_a_precessing_validation_cannot_do_is_a_clear_error(nrfit):
+    assert "takes no --refine" in nrfit(*PRECESSING, "--refine", status=2).stderr
+    assert "precesses" in nrfit(*PRECESSING, "-c", "demo", status=2).stderr

@@ -10,7 +10,8 @@ import nrfitcli
 from nrfitcli import load_catalog, load_model
 from nrfitcli.assess.check import check
 from nrfitcli.assess.folds import held_out, k_folds
-from nrfitcli.assess.validate import REFIT, validate
+from nrfitcli.assess.scoring import REFIT
+from nrfitcli.assess.validate import validate
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.model.builtin.registry import load_fit

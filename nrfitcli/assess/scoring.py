@@ -1,0 +1,197 @@
+"""What a fit predicts for runs that it did not see, and the errors of that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nrfitcli._types import Array, Indices, Mask
+from nrfitcli.fitting.statistics import median_and_p95, rms
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.intervals import half_width
+from nrfitcli.model.prediction import PhaseChoice, predict
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.quantity import FINAL_KICK, Quantity
+from nrfitcli.physics.runs import Measurements, Runs
+
+LEVEL = 0.9
+
+REFIT, PREDICTED, AUGMENTED = "refit", "predict", "aligned"
+"""A fold's fit, averaged over the phase at merger or with it predicted; and its aligned part."""
+DIRECTION = "_direction"
+"""Ends the name of the angle between a predicted vector and the run's, which should be 0."""
+ALIGNED_KICK = replace(FINAL_KICK, name="aligned_kick")
+
+
+class Predictions(NamedTuple):
+    """A model's values at some runs, and its intervals at `LEVEL`, which are NaN if it has none."""
+
+    values: Array
+    lower: Array
+    upper: Array
+
+
+class Errors(NamedTuple):
+    """The sizes of a model's errors on some runs, unweighted."""
+
+    median: float
+    p95: float
+    rms: float
+    worst: float
+    worst_id: str
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """The held-out runs of one quantity, and what each model predicts for them."""
+
+    quantity: Quantity
+    rows: Indices
+    """Where in the catalog's runs they are."""
+    measured: Measurements
+    models: Mapping[str, Predictions]
+
+    @property
+    def has_relative_errors(self) -> bool:
+        """Whether the quantity is scaled by η, and so spans orders of magnitude."""
+        return self.quantity.eta_power > 0 and bool(self.measured.values.all())
+
+    @property
+    def codes(self) -> list[str]:
+        """The codes that have runs here, in alphabetical order."""
+        return sorted(set(self.measured.codes.tolist()))
+
+    def runs_of(self, code: str | None) -> Mask:
+        """Return which runs are from `code`; all of them, for None."""
+        mask: Mask = (
+            np.full(len(self.measured), True) if code is None else self.measured.codes == code
+        )
+        return mask
+
+    def errors(self, model: str, code: str | None = None, *, relative: bool = False) -> Errors:
+        """Return the statistics of a model's errors, on the runs of one code or on all."""
+        runs = self.runs_of(code)
+        sizes = self._sizes(model)[runs] / (abs(self.measured.values[runs]) if relative else 1.0)
+        worst_id = self.measured.ids[runs][sizes.argmax()]
+        return Errors(*median_and_p95(sizes), rms(sizes), float(sizes.max()), worst_id)
+
+    def coverage(self, model: str, code: str | None = None) -> float | None:
+        """Return the fraction of runs that lie inside a model's intervals, if it has any."""
+        (_, lower, upper), values = self.models[model], self.measured.values
+        inside = (lower <= values) & (values <= upper)
+        return None if np.isnan(lower).all() else float(inside[self.runs_of(code)].mean())
+
+    def _sizes(self, model: str) -> Array:
+        return abs(self.models[model].values - self.measured.values)
+
+
+def score_aligned(fit: Fit, runs: Runs, test: Mask) -> Iterator[HeldOut]:
+    """Yield each quantity of an aligned `fit` on the runs `test`, beside the published fit."""
+
+    def predictions(part: QuantityFit, binaries: Binaries) -> Predictions:
+        values, width = part.values(binaries), half_width(part, binaries, LEVEL, confidence=False)
+        return Predictions(values, values - width, values + width)
+
+    for part in fit.fits.values():
+        rows = np.flatnonzero(test & runs.measures(part.quantity))
+        if len(rows):
+            measured = runs[rows].measurements(part.quantity)
+            parts = {REFIT: part, uib2016.NAME: uib2016.published_part(part.quantity)}
+            models = {k: predictions(each, measured.binaries) for k, each in parts.items() if each}
+            yield HeldOut(part.quantity, rows, measured, models)
+
+
+def score_extended(fit: Fit, runs: Runs, test: Mask) -> Iterator[HeldOut]:
+    """Yield each size and direction on the precessing runs of `test`, and the others' kick."""
+    rows = np.flatnonzero(test & runs.binaries.tilted)
+    if len(rows):
+        outputs = _outputs(fit, runs.binaries[rows])
+        for quantity in fit.offered:
+            yield from _sizes(quantity, runs, rows, outputs)
+            yield from _directions(quantity, runs, rows, outputs)
+    rows = np.flatnonzero(test & ~runs.binaries.tilted)
+    if len(rows) and FINAL_KICK in fit.offered:
+        # An aligned binary's kick is its own RMS over the phase.
+        columns = predict(fit.narrowed([FINAL_KICK.name]), runs.binaries[rows].aligned(), LEVEL)
+        kicks = {key.replace("_rms", ""): values for key, values in columns.items()}
+        for held in _sizes(FINAL_KICK, runs, rows, {REFIT: kicks}):
+            yield replace(held, quantity=ALIGNED_KICK)
+
+
+def joined(parts: Sequence[HeldOut], runs: Runs) -> HeldOut:
+    """Put the folds' predictions of one quantity back in the order of the `runs`."""
+    rows = np.concatenate([part.rows for part in parts])
+    order = np.argsort(rows)
+    values, weights = np.hstack([(p.measured.values, p.measured.weights) for p in parts])[:, order]
+    models = {
+        name: Predictions(*np.hstack([part.models[name] for part in parts])[:, order])
+        for name in parts[0].models
+        if all(name in part.models for part in parts)
+    }
+    tested = runs[rows[order]]
+    measured = Measurements(tested.ids, tested.codes, tested.binaries, values, weights)
+    return HeldOut(parts[0].quantity, rows[order], measured, models)
+
+
+_Outputs = Mapping[str, Mapping[str, Array]]
+"""The columns that ``evaluate`` gives, for each model."""
+
+
+def _outputs(fit: Fit, binaries: Binaries) -> _Outputs:
+    outputs = {REFIT: predict(fit, binaries, LEVEL)}
+    if FINAL_KICK in fit.offered:
+        # Without the phase, the value of a kick is its RMS, and its interval is that of a draw.
+        name = FINAL_KICK.name
+        drawn = predict(fit.narrowed([name]), binaries, LEVEL, phase=PhaseChoice("draw"))
+        outputs[REFIT] |= {key: drawn[key] for key in (f"{name}_lower", f"{name}_upper")}
+        outputs[REFIT][name] = outputs[REFIT][f"{name}_rms"]
+    if fit.extended.predicts_phase:
+        outputs[PREDICTED] = predict(fit, binaries, LEVEL, phase=PhaseChoice("predict"))
+    return outputs | {AUGMENTED: predict(replace(fit, extensions={}), binaries, LEVEL)}
+
+
+def _sizes(quantity: Quantity, runs: Runs, rows: Indices, outputs: _Outputs) -> Iterator[HeldOut]:
+    name = quantity.name
+    if quantity.column in runs.values and (known := runs.measures(quantity)[rows]).any():
+        models = {
+            model: Predictions(*(columns[name + end][known] for end in ("", "_lower", "_upper")))
+            for model, columns in outputs.items()
+            if name in columns
+        }
+        yield HeldOut(quantity, rows[known], runs[rows].measurements(quantity), models)
+
+
+def _directions(
+    quantity: Quantity, runs: Runs, rows: Indices, outputs: _Outputs
+) -> Iterator[HeldOut]:
+    keys = [f"{quantity.name}_{axis}" for axis in "xyz"]
+    vectors = {
+        model: np.column_stack([columns[key] for key in keys])
+        for model, columns in outputs.items()
+        if keys[0] in columns
+    }
+    if not vectors or not all(key in runs.values for key in keys):
+        return
+    seen = np.column_stack([runs.values[key][rows] for key in keys])
+    known = np.isfinite(seen).all(axis=1) & runs.measures(quantity)[rows]
+    if known.any():
+        zero, none = np.zeros(known.sum()), np.full(known.sum(), np.nan)
+        models = {
+            model: Predictions(angle_between(vector, seen)[known], none, none)
+            for model, vector in vectors.items()
+        }
+        measured = replace(runs[rows[known]].measurements(quantity), values=zero)
+        angle = replace(quantity, name=quantity.name + DIRECTION)
+        yield HeldOut(angle, rows[known], measured, models)
+
+
+def angle_between(first: Array, second: Array) -> Array:
+    """Return the angle between each row of `first` and that of `second`."""
+    sine = np.linalg.norm(np.cross(first, second), axis=1)
+    angle: Array = np.arctan2(sine, (first * second).sum(axis=1))
+    return angle
