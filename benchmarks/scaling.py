@@ -13,6 +13,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 SIZES = (1_200, 12_000, 120_000)
@@ -36,7 +37,8 @@ def write_runs(count: int) -> None:
     q = np.where(subset == 1, 1.0, 18 ** random.random(count))
     chi1 = np.where(subset == 0, 0.0, random.uniform(-0.95, 0.95, count))
     chi2 = np.where(subset == 3, random.uniform(-0.95, 0.95, count), chi1)
-    exact = load_model("nrfit2026").predict(q, chi1, chi2)
+    with warnings.catch_warnings(action="ignore"):  # that some of these are far from real runs
+        exact = load_model("nrfit2026").predict(q, chi1, chi2)
     runs = pd.DataFrame({"id": [f"run-{n}" for n in range(count)], "code": "synthetic"})
     runs = runs.assign(q=q, chi1=chi1, chi2=chi2, weight=1.0)
     runs["final_spin"] = random.normal(exact.final_spin, 2e-4)

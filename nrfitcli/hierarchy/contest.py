@@ -146,7 +146,12 @@ def _finish(base: QuantityFit, task: Task) -> _Branch:
     rule, stage, settled = task.options.rule, ThreeD(base, task), set[Candidate]()
     ranked = stage.rank(stage.estimate)
     while plateau := rule.plateau(_allowed(ranked, task)):
-        yield _Standing(_faults(base), min(rule.score(stage.overall(row)) for row in plateau))
+        standing = _Standing(_faults(base), min(rule.score(stage.overall(row)) for row in plateau))
+        if not settled:
+            del stage  # most bases wait here for good, and their tables would fill the memory
+        yield standing
+        if not settled:
+            stage = ThreeD(base, task)
         choice = rule.choose(plateau) or plateau[0]
         doubtful = [row for row in (plateau[0], choice) if row not in settled]
         if not doubtful:
