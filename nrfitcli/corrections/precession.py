@@ -12,11 +12,11 @@ from nrfitcli._types import Array, Progress
 from nrfitcli.algebra.evaluation import evaluate_all
 from nrfitcli.algebra.expression import symbol
 from nrfitcli.corrections.layer import fit_layer
-from nrfitcli.corrections.lengths import LayerProblem
+from nrfitcli.corrections.lengths import LayerProblem, Lengths
 from nrfitcli.corrections.noise import NoiseModel
 from nrfitcli.errors import InputError, warn
 from nrfitcli.fitting.ranking import Rule
-from nrfitcli.formula.basis import Basis
+from nrfitcli.formula.basis import Basis, Length
 from nrfitcli.formula.harmonics import END, PHASE
 from nrfitcli.formula.precession import REMNANT_BASES, remnant_basis
 from nrfitcli.model import conditions
@@ -100,6 +100,11 @@ class EvolvedRuns:
             basis.values(self._domain),
             compact=True,
         )
+
+    def with_all_terms(self, problem: LayerProblem) -> Step:
+        """Return a layer without dropping any term, as a bare step: enough to evaluate."""
+        mean = Lengths(problem, np.zeros(len(problem.y)), exact_limit=False).mean.tolist()
+        return Step(Length(len(mean)), "", dict(zip(problem.basis.terms, mean, strict=True)))
 
     def choose(self, problem: LayerProblem) -> Step:
         """Rank the lengths of a layer, and return the step for the choice.

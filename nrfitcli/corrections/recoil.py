@@ -12,9 +12,7 @@ import numpy as np
 
 from nrfitcli._types import Array, ComplexArray
 from nrfitcli.algebra.evaluation import evaluate, evaluate_all
-from nrfitcli.corrections.lengths import Lengths
 from nrfitcli.corrections.precession import EvolvedRuns, coefficient_vector, fit_remnant
-from nrfitcli.formula.basis import Length
 from nrfitcli.formula.harmonics import PHASE
 from nrfitcli.formula.recoil import (
     ACROSS,
@@ -100,11 +98,8 @@ class _InPlaneKick:
 def _fit(
     evolved: EvolvedRuns, layer: str, y: Array, design: Array, scale: Array, select: bool
 ) -> Step:
-    """Fit a kick. Unless it is to `select` its terms, the step is bare and has them all."""
+    """Fit a kick. `scale` is how far it moves for a radian of phase."""
     basis, inputs = recoil_basis(layer), evolved.inputs | {KICK_SCALE.name: scale}
     noise = [basis.noise_values({**inputs, ACROSS.name: i}) for i in range(len(basis.names))]
     problem = evolved.problem(layer, basis, y, design, np.vstack(noise))
-    if select:
-        return evolved.choose(problem)
-    mean = Lengths(problem, np.zeros(len(problem.y)), exact_limit=False).mean
-    return Step(Length(len(mean)), "", dict(zip(basis.terms, mean.tolist(), strict=True)))
+    return evolved.choose(problem) if select else evolved.with_all_terms(problem)

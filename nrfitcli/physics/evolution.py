@@ -109,7 +109,9 @@ CALIBRATED = Constants(
     chirp8=-186.1,
     chirp9=(551.3, -803.7),
 )
-"""From SXS runs, by ``benchmarks/calibrate_evolution.py``. A fit file keeps those that it used."""
+"""Fitted to 60% of the families of SXS runs, and not refitted with the layers. They offset one
+another, so none can be rounded or dropped alone. ``benchmarks/calibrate_evolution.py`` fits them
+again. A fit file keeps those that it used."""
 
 
 class EndState(NamedTuple):
