@@ -40,14 +40,13 @@ _MAX_STRAY = 1.4
 _MAX_STRAY_IF_THIN = 1.0
 _MAX_MISFIT = 1.5
 """Each is a multiple of the same figure for the paper's fit."""
-_MAX_UNCERTAINTY = 1.0
-"""A multiple of the runs' scatter about the fit."""
+_MAX_UNCERTAINTY = 3.0
+"""A multiple of the runs' scatter. Steps are taken as independent, which inflates errors."""
 _MAX_UNEXPLAINED = 0.25
 """The runs' scatter about the fit, as a share of their scatter about their mean."""
 _SUBSET_OF = {"eta": "nonspinning", "spin": "equal_mass_equal_spin", "2d": "equal_spin"}
 _ROUNDING = 1e-9
 
-_ADD_RUNS = "Keep another model's first steps with --start-from, or add runs with -c."
 _AUDIT = "Look for bad runs and offsets with 'nrfit catalog audit'."
 
 
@@ -150,7 +149,7 @@ def _beside_other_fits(
         yield Doubt(
             f"It misses its own runs by {own:.1e} (weighted RMS), and {uib2016.NAME} by "
             f"only {paper:.1e}.",
-            _ADD_RUNS if thin else "Force fewer choices, or add --refine.",
+            _for_thin_runs(fit) if thin else "Force fewer choices, or add --refine.",
         )
 
     gap = fit.values(probes) - truth
@@ -166,12 +165,13 @@ def _beside_other_fits(
     if of_best > stray * unit:
         yield Doubt(f"{reason} Its runs differ from {_BEST} too, by {of_best:.1e}.", _AUDIT)
     else:
-        yield Doubt(reason, _ADD_RUNS if thin else _fill_gap(fit))
+        yield Doubt(reason, _for_thin_runs(fit) if thin else _for_a_gap(fit))
 
 
 def _on_its_own(fit: QuantityFit, measured: Measurements, thin: Sequence[Doubt]) -> Iterator[Doubt]:
     """Doubt a fit that does not describe its runs, or that they do not pin down elsewhere."""
-    yield from thin
+    if not fit.layer:  # corrections are fitted to all runs, and make up for a thin subset
+        yield from thin
     runs, weights = measured.binaries, measured.weights
     y = fit.quantity.fitted_from(measured.values, runs)
     scatter = _rms(y - fit.quantity.fitted_from(fit.values(runs), runs), weights)
@@ -197,7 +197,15 @@ def _on_its_own(fit: QuantityFit, measured: Measurements, thin: Sequence[Doubt])
         )
 
 
-def _fill_gap(fit: QuantityFit) -> str:
+def _for_thin_runs(fit: QuantityFit) -> str:
+    if _best_part(fit.quantity):
+        return f"Update a built-in model instead, with --start-from {_BEST} --refine."
+    return "Add runs of that kind with -c, or try --refine."
+
+
+def _for_a_gap(fit: QuantityFit) -> str:
+    if fit.is_update:
+        return _AUDIT
     other = f"--start-from {_BEST} --refine" if fit.layer else "--refine"
     return f"Add runs near there, or try {other}."
 
@@ -265,5 +273,5 @@ def _thin_subsets(fit: QuantityFit) -> Iterator[Doubt]:
         if step and step.candidates and step.n_data < _THIN:
             yield Doubt(
                 f"It rests on only {step.n_data} {SUBSET_LABELS[subset]} runs.",
-                _ADD_RUNS,
+                _for_thin_runs(fit),
             )

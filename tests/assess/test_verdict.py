@@ -10,7 +10,6 @@ from nrfitcli.assess.verdict import judge
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.physics.quantity import FINAL_SPIN
-from nrfitcli.physics.runs import subsets
 from nrfitcli.present.report.blocks import Caution
 from nrfitcli.present.report.contents import contents
 
@@ -24,10 +23,10 @@ def verdict(catalog, quantity=FINAL_SPIN, **options):
     return judge(fit_of(catalog, [quantity], **options))[quantity.name]
 
 
-def as_unpublished(values, rows=slice(None)):
+def as_unpublished(values):
     runs = runs_of(demo())
     runs = replace(runs, values={"mine": values}, weights={"mine": runs.weights["final_spin"]})
-    return with_other_runs(demo(), runs[rows])
+    return with_other_runs(demo(), runs)
 
 
 FORCED = {"eta_ansatz": "R(3,1)", "spin_ansatz": "R(3,1)"}
@@ -72,14 +71,14 @@ def test_an_unphysical_fit():
 
 
 def test_a_quantity_without_a_published_fit():
-    runs = runs_of(demo())
-    values = runs.values["final_spin"]
-    good = verdict(as_unpublished(values), UNPUBLISHED, **FORCED)
+    values = runs_of(demo()).values["final_spin"]
+    fit = fit_of(as_unpublished(values), [UNPUBLISHED], **FORCED)
+    good, part = judge(fit)["mine"], fit.fits["mine"]
     assert (str(good), good.overall.published) == ("sound", None)
 
-    near_equal = (runs.binaries.q < 1.6) | subsets(runs.binaries)["nonspinning"]
-    narrow = verdict(as_unpublished(values, near_equal), UNPUBLISHED, **FORCED)
-    assert any("standard error" in reason for reason in narrow.reasons)
+    loose = replace(part.steps["3d"], covariance=1e4 * part.steps["3d"].covariance)
+    (reason,) = judge(replace(fit, fits={"mine": part.with_step("3d", loose)}))["mine"].reasons
+    assert "standard error" in reason
 
     noise = np.random.default_rng(0).normal(0, 0.1, len(values))
     noisy = verdict(as_unpublished(values + noise), UNPUBLISHED, eta_ansatz="P(3)")

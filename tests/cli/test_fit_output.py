@@ -2,14 +2,17 @@
 
 import json
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from nrfitcli import pipeline
+from nrfitcli import NrfitWarning, pipeline
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.cli.fitting import commands
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.file.document import read_fit, write_fit
+from nrfitcli.model.file.replacing import replace_fit
 from nrfitcli.physics.runs import subsets
 
 from support.fits import demo, demo_fit
@@ -135,3 +138,13 @@ def test_of_two_jobs_on_one_file_the_later_write_is_refused(nrfit, monkeypatch):
     assert "changed while this command ran" in refused.stderr
     nrfit("fit-limit", "--quantity", "final-spin")
     assert all("limit" in part.steps for part in read_fit("fit.json").fits.values())
+
+
+def test_precessing_runs_count_as_runs_that_could_be_lost(nrfit):
+    aligned = load_fit("uib2016")
+    extended = replace(aligned, precessing_runs=runs_of(demo()))
+    for fit in (aligned, extended, extended):
+        replace_fit(fit, "fit.json")
+    assert not Path("fit.json.bak").exists()
+    with pytest.warns(NrfitWarning, match="other runs"):
+        replace_fit(aligned, "fit.json")

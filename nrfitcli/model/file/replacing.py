@@ -70,13 +70,19 @@ def _what_would_be_lost(path: str, new: Fit) -> str | None:
             if b'"nrfit"' in read_bytes(path):
                 return "a fit that this nrfit cannot read"
         return None
-    if old.runs is not None and new.runs is not None and _same_runs(old.runs, new.runs):
-        return None
-    names = ", ".join(str(source.get("name")) for source in old.provenance["sources"])
+    sources = old.provenance["sources"]
+    # A model that does not carry its runs is known by their sources.
+    if _same_runs(old.runs, new.runs) if old.runs else sources == new.provenance["sources"]:
+        if old.precessing_runs is None or _same_runs(old.precessing_runs, new.precessing_runs):
+            return None
+        sources = old.provenance.get("precessing_sources", sources)
+    names = ", ".join(str(source.get("name")) for source in sources)
     return "a fit of other runs" + f" ({names})" * bool(names)
 
 
-def _same_runs(a: Runs, b: Runs) -> bool:
+def _same_runs(a: Runs, b: Runs | None) -> bool:
+    if b is None:
+        return False
     ours, theirs = ({**runs.binaries.inputs, **runs.values} for runs in (a, b))
     shared = ours.keys() & theirs.keys()
     return all(np.array_equal(ours[key], theirs[key], equal_nan=True) for key in shared)
