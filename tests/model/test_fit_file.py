@@ -51,7 +51,7 @@ def test_saving_and_loading_changes_nothing(path, tmp_path):
 
 def test_the_documented_keys_are_there():
     document = json.loads(fit_text(), parse_constant=pytest.fail)
-    assert (document["format"], document["version"]) == ("nrfit", 2)
+    assert (document["format"], document["version"]) == ("nrfit", 1)
     assert {"program_version", "options", "sources", "synthetic"} <= set(document["provenance"])
     assert list(steps(document)) == ["eta", "spin", "limit", "2d", "3d"]
     eta = steps(document)["eta"]

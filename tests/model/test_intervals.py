@@ -96,7 +96,7 @@ def test_the_interval_shrinks_with_the_energy_at_large_mass_ratios(options, tmp_
     constant = replace(fit, noise_knee=0.0)
     assert (half_width(constant, far, 0.9, False) > fit.values(far)).all()
     assert np.array_equal(*(half_width(f, near, 0.9, False) for f in (fit, constant)))
-    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 2
+    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 1
 
 
 @pytest.mark.parametrize(

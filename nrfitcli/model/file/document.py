@@ -97,7 +97,7 @@ def _oldest_version(fit: Fit) -> int:
         # Options that the later steps must obey. Version 1 has terms without their powers.
         options.get("drop_coefficients") or options.get("surface_ansatz"),
         any(character.isdigit() for character in str(options.get("terms"))),
-        any(part.noise_knee or part.start for part in fit.fits.values()),
+        any(part.start for part in fit.fits.values()),
     ]
     return 2 if any(newer) else 1
 
@@ -131,7 +131,8 @@ def _write_quantity(fit: QuantityFit, version: int) -> dict[str, Any]:
         "definition": write_definition(fit.quantity),
         "spin_parameter": fit.spin_parameter,
         "range": write_coverage(fit.coverage),
-        **({"noise_knee": fit.noise_knee} if version > 1 else {}),
+        # The first release passes over this key, and so keeps its wider intervals at large q.
+        **({"noise_knee": fit.noise_knee} if fit.noise_knee else {}),
         "steps": {name: write_step(step, version) for name, step in fit.steps.items()},
         **({"start": _write_quantity(fit.start, version)} if fit.start else {}),
     }
