@@ -79,16 +79,16 @@ def ranking_note(step: Step, name: str) -> str:
 
 
 def coefficients(fit: QuantityFit, name: str) -> Tabular:
-    """Return a step's coefficients with their errors, and in the paper's form."""
+    """Return a step's coefficients with their errors, and each product without its factor."""
     step, errors = fit.steps[name], fit.steps[name].standard_errors
     rows = []
     for key, value in step.coefficients.items():
         error = errors.get(key)
         relative = abs(error / value) if error is not None and value else None
         paper = paper_coefficient(fit.through(name), key)
-        as_in_paper = f"{paper.name} = {paper.value:.6g}" if paper else ""
-        rows.append([key, f"{value:.8g}", number(error), percent(relative), as_in_paper])
-    columns = ["coefficient", "estimate", "standard error", "relative", "as in the paper"]
+        factored = f"{paper.name} = {paper.value:.6g}" if paper else ""
+        rows.append([key, f"{value:.8g}", number(error), percent(relative), factored])
+    columns = ["coefficient", "estimate", "standard error", "relative", "factored form"]
     used = len(columns) if any(row[-1] for row in rows) else -1
     return Tabular(columns[:used], [row[:used] for row in rows], "lrrrl"[:used])
 
