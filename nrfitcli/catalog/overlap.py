@@ -11,6 +11,7 @@ from nrfitcli.catalog.cuts import Binary, same_binary
 from nrfitcli.catalog.sources import listed_sources
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.fit import Fit
+from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Measurements
 
 Sources = Sequence[Mapping[str, Any]]
@@ -48,6 +49,19 @@ def overlap(model: Fit, quantity: str, measured: Measurements, sources: Sources)
     if not earlier.n_runs:
         return own if own.n_runs or earlier.n_runs == 0 else earlier
     return Overlap(min((own.n_runs or 0) + earlier.n_runs, len(measured)), BY_SOURCES)
+
+
+def extension_overlap(
+    model: Fit, step: str, quantity: Quantity, measured: Measurements, sources: Sources
+) -> Overlap:
+    """Count the runs of `measured` that calibrated the step ``precession`` or ``recoil``."""
+    runs, extension = model.precessing_runs or model.runs, model.extensions[step]
+    if runs is not None:
+        return _by_runs(runs.measurements(quantity), measured)
+    # A source's count includes runs of the other kind, aligned or not. So the codes limit it.
+    codes = {row.code for layer in extension.layers.values() for row in layer.errors.noise}
+    count, basis = _by_sources(extension.sources, measured, sources)
+    return Overlap(count and min(count, sum(code in codes for code in measured.codes)), basis)
 
 
 def _own_overlap(model: Fit, quantity: str, measured: Measurements, sources: Sources) -> Overlap:

@@ -1,17 +1,23 @@
-"""``nrfit report``: a fit's tables and figures as one HTML page."""
+"""``nrfit report``: a model's tables and figures as one HTML page."""
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import click
 
-from nrfitcli.cli.fit_options import fit_argument
-from nrfitcli.cli.options import output_option, quantity_option
+from nrfitcli.cli.catalog_options import CatalogRequest, catalog_options
+from nrfitcli.cli.options import DEFAULT_FIT, MODEL, output_option, quantity_option
 from nrfitcli.errors import InputError, notice
 from nrfitcli.files.output import STANDARD_STREAM
 
+if TYPE_CHECKING:
+    from nrfitcli.model.fit import Fit
+
 
 @click.command("report")
-@fit_argument
+@click.argument("source", metavar="[MODEL]", type=MODEL, default=DEFAULT_FIT)
+@catalog_options
 @quantity_option
 @output_option("report.html")
 @click.option(
@@ -27,33 +33,61 @@ from nrfitcli.files.output import STANDARD_STREAM
 )
 def command(
     source: str,
+    catalog: CatalogRequest,
     quantities: tuple[str, ...],
     output: str,
     figures: str | None,
     figure_format: str | None,
 ) -> None:
-    """Write a fit's tables, formulas and figures as one self-contained HTML page.
+    """Write a model's result, formulas and figures as one self-contained HTML page.
 
-    FIT is the file of any step: fit.json by default, - for standard input. The page shows
-    the steps that it has.
+    MODEL is a built-in name or the fit file of any step: fit.json by default, - for standard
+    input. It is scored on the catalog that you give, or else on any runs that it carries.
 
     \b
-    Example:
+    Examples:
       nrfit report fit.json -o report.html --figures figures
+      nrfit report nrfit2026p -c sxs --precessing
     """
     from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.present.console import progress_bar
 
     if figure_format and figures is None:
         raise InputError("--figure-format is for the files of --figures: give --figures DIR too.")
-    fit = load_fit(source).require_hierarchy().narrowed(quantities)
-    fit.require_runs()
+    if source == STANDARD_STREAM and STANDARD_STREAM in catalog.sources:
+        raise InputError("Standard input can hold the model or the catalog, not both.")
+    fit = load_fit(source).narrowed(quantities)
+    runs = catalog.load(fit.quantities or fit.whole.quantities) if _asks_for(catalog, fit) else None
 
     from nrfitcli.present.report.write import write_report
 
     with progress_bar() as progress:
-        count = write_report(fit, output, figures, figure_format or "pdf", progress)
+        form = figure_format or "pdf"
+        count = write_report(
+            fit, output, catalog=runs, figures=figures, figure_format=form, progress=progress
+        )
     if output != STANDARD_STREAM:
         notice(f"Wrote {output}.")
     if figures is not None:
         notice(f"Wrote {count} figures to {figures}.")
+
+
+def _asks_for(catalog: CatalogRequest, fit: Fit) -> bool:
+    """Tell whether a catalog is to be read, and refuse cuts that have none to apply to."""
+    if catalog.sources:
+        return True
+    if fit.runs is None and fit.precessing_runs is None:
+        if catalog == CatalogRequest():
+            notice(
+                f"{fit.name} does not carry its runs. To see its errors, give a catalog with -c."
+            )
+        return catalog != CatalogRequest()
+    if catalog not in (
+        CatalogRequest(),
+        CatalogRequest(precessing=fit.precessing_runs is not None),
+    ):
+        raise InputError(
+            f"The runs in {fit.name} are reported as they were fitted. To choose others, give a "
+            "catalog with -c."
+        )
+    return False

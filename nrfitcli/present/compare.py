@@ -150,7 +150,7 @@ def _row(score: Score) -> list[str]:
         *map(_error, (score.mean, score.stdev)),
         *(number(criterion, ".1f") for criterion in (score.aicc, score.bic)),
         *map(_error, (score.median, score.p95)),
-        _seen(score.seen),
+        seen_label(score.seen),
     ]
 
 
@@ -159,7 +159,8 @@ def _error(value: float | None) -> str:
     return re.sub(r"e\+?(-?)0", r"e\1", number(value, ".1e"))
 
 
-def _seen(seen: Overlap) -> str:
+def seen_label(seen: Overlap) -> str:
+    """Return a count of calibration runs, marked if it is an estimate or unknown."""
     if seen.n_runs is None:
         return "?"
     return "~" * (seen.basis != BY_RUNS) + str(seen.n_runs)

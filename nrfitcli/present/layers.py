@@ -13,6 +13,11 @@ from nrfitcli.model.step import LayerErrors, Step
 from nrfitcli.present.console import Tabular, heading, table
 from nrfitcli.present.wording import MISSING, code_label, number
 
+LENGTH_NOTE = (
+    "* chosen. Median and 95% are of the absolute residual of the leading code's runs that were "
+    "fitted: in radians for the phase, and in km/s for kicks. The fit file has the coefficients."
+)
+
 
 def show_refinement(step: Step) -> Iterator[RenderableType]:
     """Yield both tables, each with its note."""
@@ -31,11 +36,7 @@ def show_extension(extension: Extension) -> Iterator[RenderableType]:
             f"Chosen: {layer.step.chosen} of {len(layer.basis.terms)}. {layer.step.reason}"
         )
     yield ""
-    yield (
-        "* chosen. Median and 95% are of the absolute residual of the leading code's runs that "
-        "were fitted: in radians for the phase, and in km/s for kicks. "
-        "The fit file has the coefficients."
-    )
+    yield LENGTH_NOTE
 
 
 def layer_title(extension: Extension, key: str) -> str:

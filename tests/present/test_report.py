@@ -3,7 +3,6 @@
 import base64
 import csv
 import io
-import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -14,16 +13,24 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import nrfitcli
-from nrfitcli.algebra.expression import polynomial, symbol
-from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.algebra.expression import cbrt, polynomial, sqrt, substitute, symbol, walk
+from nrfitcli.catalog.overlap import extension_overlap
+from nrfitcli.catalog.table import runs_of
+from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
+from nrfitcli.physics.binary import SPIN_PARAMETERS, Binaries
 from nrfitcli.present.report import canvas
-from nrfitcli.present.report.blocks import Caution, Equation
+from nrfitcli.present.report.blocks import Caution, Equation, Headline, Plot, Section, Table
+from nrfitcli.present.report.colours import code_colours, model_line
 from nrfitcli.present.report.contents import contents
 from nrfitcli.present.report.page import write_page
-from nrfitcli.present.report.typeset import mathml
+from nrfitcli.present.report.typeset import markup
+
+from support.catalogs import with_other_runs
+from support.precessing import demo_extended, demo_precessing
 
 pytestmark = pytest.mark.filterwarnings("ignore::nrfitcli.errors.NrfitWarning")
 
@@ -55,11 +62,30 @@ def drawn(plot):
     return figure
 
 
-def outline(path):
+def text_of(report):
+    return Page(write_page(report, {plot.name: b"" for plot in report.plots()}, None)).text
+
+
+def outline(path, catalog=None):
     """Return the figures of a report, each drawn but not rendered, and the text of its page."""
-    report = contents(load_fit(path))
-    figures = {plot.name: drawn(plot) for plot in report.plots()}
-    return figures, Page(write_page(report, dict.fromkeys(figures, b""), None)).text
+    report = contents(load_fit(path), catalog)
+    return {plot.name: drawn(plot) for plot in report.plots()}, text_of(report)
+
+
+def sections(section):
+    """Return every section by its key."""
+    found = {section.key: section}
+    for block in section.blocks:
+        found |= sections(block) if isinstance(block, Section) else {}
+    return found
+
+
+def of_kind(section, kind):
+    return [block for block in section.blocks if isinstance(block, kind)]
+
+
+def rows_of(table):
+    return {name: cells for name, *cells in table.cells.rows}
 
 
 def curve(axes, label):
@@ -96,7 +122,7 @@ def test_the_page_stands_alone_and_marks_every_synthetic_figure(nrfit, demo):
     anchors = {f"#{attrs['id']}" for _, attrs in page.tags if "id" in attrs}
     links = [attrs[key] for _, attrs in page.tags for key in ("href", "src") if key in attrs]
     assert all(link in anchors or link.startswith("data:") for link in links)
-    assert "script" not in dict(page.tags) and "math" in dict(page.tags)
+    assert "script" not in dict(page.tags)
 
 
 @pytest.mark.parametrize(("form", "magic"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])
@@ -197,15 +223,17 @@ def test_a_quantity_without_a_limit_or_a_published_fit(nrfit):
     nrfit("fit", "--quantity", "own.toml", "--eta-ansatz", "P(2)", "--spin-ansatz", "P(3)")
     figures, text = outline("fit.json")
     assert "own-extremal" in figures and "own-limit" not in figures
-    assert "no known limit" in text and "uib2016" not in text
+    assert "no known limit" in text and "the published fits" not in text
 
 
 def test_what_it_cannot_use_is_refused_and_nothing_is_written(nrfit):
     nrfit(*FIRST_STEP)
     before = Path("fit.json").read_bytes()
     for args, reason in [
-        (["uib2016"], "does not carry its runs"),
-        (["-o", "./fit.json"], "would replace fit.json"),
+        (["--exclude", "demo-0001"], "give a catalog with -c"),
+        (["--precessing"], "give a catalog with -c"),
+        (["-", "-c", "-"], "not both"),
+        (["-o", "./fit.json"], "would replace ./fit.json"),
         (["--figure-format", "png"], "--figures DIR"),
         (["--figures", "fit.json/figures"], "Cannot make the folder"),
         (["--quantity", "radiated-energy"], "has no radiated-energy"),
@@ -214,12 +242,148 @@ def test_what_it_cannot_use_is_refused_and_nothing_is_written(nrfit):
     assert [path.read_bytes() for path in Path().iterdir()] == [before]
 
 
-def test_a_formula_keeps_its_signs_and_breaks_between_terms():
-    x = symbol("eta")
-    formula = polynomial(x, [-2e-7, -1.5, 3.0]) + 1 / (1 - x)
-    terms = re.findall("<math.*?</math>", mathml(Equation(symbol("Erad"), formula)))
-    texts = ["".join(ElementTree.fromstring(term).itertext()) for term in terms]
-    assert texts == ["Erad=−2×10−7", "−1.5η", "+3η2", "+11−η"]
+def test_a_formula_keeps_its_signs_and_breaks_only_before_them():
+    formula = polynomial(symbol("eta"), [-2e-7, -1.5, 3.0]) + 1 / (1 - symbol("eta"))
+    text = Page(markup(Equation(symbol("Erad"), formula))).text.replace("\xa0", "")
+    assert text.split(" ") == ["Erad=−2×10−7", "−1.5η", "+3η2", "+11", "−η"]
+
+
+def test_hats_and_cube_roots_need_no_maths_font():
+    spin = SPIN_PARAMETERS["s-hat"]
+    cube, square = (Page(markup(Equation("y", root(spin)))) for root in (cbrt, sqrt))
+    assert (cube.text.split()[-1], square.text.split()[-1]) == ("3Ŝ", "Ŝ")
+    assert "path" in dict(cube.tags) and "math" not in dict(cube.tags)
+
+
+def test_the_answer_comes_first_and_the_steps_are_folded(demo):
+    fit = load_fit(demo)
+    result, formula, *rest = contents(fit).blocks
+    assert [each.title for each in of_kind(result, Headline)] == [
+        "Final spin: sound",
+        "Radiated energy: sound",
+    ]
+    measured = fit.runs.measurements(fit.quantities[0])
+    misses = abs(measured.values - fit.values(measured.binaries)["final_spin"])
+    rows = rows_of(of_kind(result, Table)[0])
+    assert rows["this fit"][0] == f"{np.median(misses):.1e}" and {"uib2016", "hl2016"} < set(rows)
+    assert [plot.name for plot in result.plots()] == ["accuracy"] and formula.key == "formula"
+    steps = [step for section in rest for step in of_kind(section, Section)]
+    assert steps and all(step.folded and not step.unused for step in steps)
+
+
+@pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"nrfit2026p"}))
+def test_a_built_in_models_printed_formula_gives_its_values(name):
+    model, found = load_fit(name), sections(contents(load_fit(name)))
+    binary = Binaries.broadcast([2.5], 0.6, -0.3)
+    for key, value in model.values(binary).items():
+        own = of_kind(found[f"{key.replace('_', '-')}-formula"], Equation)
+        equations = [*of_kind(found["formula"], Equation), *own[1:]]
+        right = {each.left.name: each.right for each in equations}
+        assert len(right) == len(equations)  # no name has two meanings
+        known = {**binary.inputs, "chif": model.values(binary).get("final_spin")}
+
+        def by_name(expr, known=known, right=right):
+            for node in walk([expr], stop=right):
+                if node.name and node.name not in known:
+                    known[node.name] = by_name(right[node.name])
+            names = {n.name: float(known[n.name][0]) for n in walk([expr], right) if n.name}
+            return np.array([substitute(expr, names).value])
+
+        assert by_name(own[0].right) == pytest.approx(value, abs=1e-9)
+
+
+def test_steps_that_the_exact_limit_replaces_are_marked():
+    found = sections(contents(load_fit("nrfit2026").narrowed(["final-spin"])))
+    unused = {key for key, section in found.items() if section.unused}
+    assert unused == {"final-spin-limit", "final-spin-2d", "final-spin-3d"}
+    assert "only its value at equal masses" in found["final-spin-eta"].remark
+    assert "give a catalog with -c" in text_of(found["report"])
+
+
+def test_each_model_and_code_has_one_colour_of_its_own(figures):
+    colours = {}
+    for axes in (axes for figure in figures.values() for axes in figure.axes):
+        for artist, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            if label in (*BUILT_IN, "this fit"):
+                colour = artist.get_color() if hasattr(artist, "get_color") else artist.get_ec()
+                colours.setdefault(label, set()).add(to_hex(colour))
+    assert len(colours) > 6 and all(len(each) == 1 for each in colours.values())
+    few, many = (
+        code_colours(np.array(codes, dtype=object))
+        for codes in (["SXS", "RIT", "RIT"], ["A", "A", "B", "C", "SXS", "SXS", "RIT"])
+    )
+    assert few.items() <= many.items()
+    everything = [*many.values(), *(model_line(name)["color"] for name in BUILT_IN)]
+    assert len(set(everything)) == len(everything)
+
+
+def test_it_says_whether_the_model_has_seen_the_runs(nrfit, demo):
+    bam = nrfitcli.load_catalog("paper-bam")
+    unnamed = nrfitcli.load_catalog(bam.to_frame())
+    for model, catalog, words in [
+        (demo, bam, "This fit was not calibrated to any of these 32 aligned runs"),
+        (demo, nrfitcli.load_catalog("demo"), "This fit was calibrated to these"),
+        ("nrfit2026", bam, "nrfit2026 was calibrated to these 32 aligned runs"),
+        ("nrfit2026", unnamed, "It cannot be told whether nrfit2026"),
+    ]:
+        assert words in text_of(contents(load_fit(model).narrowed(["final-spin"]), catalog))
+
+
+def test_a_published_fit_is_scored_on_a_catalog_with_cuts(nrfit):
+    args = ("seobnrv2", "-c", "paper-bam", "--exclude", "BAM:01", "-o", "-")
+    page = Page(nrfit("report", *args).stdout)
+    assert "seobnrv2 on 31 runs" in page.text and "arXiv:1311.2544" in page.text
+    assert {"accuracy", "radiated-energy-residuals"} < set(page.images)
+
+
+def test_an_update_stands_beside_the_model_that_it_started_from(nrfit):
+    nrfit("fit", "-c", "paper-bam", "--start-from", "nrfit2026", "--refine", *SPIN)
+    figures, text = outline("fit.json")
+    assert "nrfit2026, updated with 32 runs" in text and "not used in the final model" in text
+    assert {"this fit", "nrfit2026"} < {
+        line.get_label() for line in figures["accuracy"].axes[0].lines
+    }
+
+
+def test_precession_and_recoil_show_their_layers_residuals_and_kicks():
+    fit = demo_extended()
+    report = contents(fit)
+    plots, found = {plot.name: plot for plot in report.plots()}, sections(report)
+    for name, step in fit.extensions.items():
+        assert (
+            len(of_kind(found[name], Table)) == len(of_kind(found[name], Plot)) == len(step.steps)
+        )
+    lengths = curve(drawn(plots["recoil-kick-z-length"]).axes[0], "median")[0]
+    assert len(fit.extensions["recoil"].steps["kick_z"].coefficients) in lengths
+
+    runs = fit.precessing_runs[fit.precessing_runs.binaries.tilted]
+    rows = rows_of(of_kind(found["result"], Table)[1])
+    augmented = load_fit("nrfit2026").values(runs.binaries)["final_spin"]
+    assert rows["augmentation"][0] == f"{np.median(abs(runs.values['final_spin'] - augmented)):.1e}"
+    assert (rows["this fit"][-1], rows["augmentation"][-1]) == (str(len(runs)), "0")
+    points = drawn(plots["final-kick-precessing"]).axes[0].collections
+    simulated, predicted = np.vstack([each.get_offsets() for each in points]).T
+    order, expected = np.argsort(simulated), fit.outputs(runs.binaries, "predict")["final_kick"]
+    assert predicted[order].tolist() == pytest.approx(
+        expected[np.argsort(runs.values["final_kick"])]
+    )
+
+
+def test_an_aligned_model_is_reported_on_runs_that_all_precess():
+    runs = runs_of(demo_precessing())
+    figures, text = outline(
+        "uib2016", with_other_runs(demo_precessing(), runs[runs.binaries.tilted])
+    )
+    assert "the paper's augmentation" in text and "nrfit2026p" in text and "(synthetic)" in text
+    assert "final-spin-precessing" in figures and "final-spin-residuals" not in figures
+
+
+def test_a_code_that_the_precession_step_never_had_is_not_counted_as_seen():
+    model = load_fit("nrfit2026p")
+    spin, sources = model.quantities[0], model.extensions["precession"].sources
+    measured = runs_of(demo_precessing()).measurements(spin)[:5]
+    measured = replace(measured, codes=np.array(["SXS"] * 3 + ["RIT"] * 2, dtype=object))
+    assert extension_overlap(model, "precession", spin, measured, sources).n_runs == 3
 
 
 def test_drawing_needs_no_screen():

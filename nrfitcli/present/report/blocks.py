@@ -18,6 +18,15 @@ class Caution(NamedTuple):
     text: str
 
 
+class Headline(NamedTuple):
+    """A result in a few words, and what stands behind it."""
+
+    title: str
+    text: str
+    verdict: str = ""
+    """``sound`` or ``doubtful``, if it is one."""
+
+
 class Table(NamedTuple):
     """A table, with a title above and a note below."""
 
@@ -52,6 +61,12 @@ class Section(NamedTuple):
     key: str
     title: str
     blocks: Sequence[Block]
+    folded: bool = False
+    """Whether only the heading shows until the reader opens it."""
+    remark: str = ""
+    """A few words beside the heading of a folded section."""
+    unused: bool = False
+    """Whether it is a step that the final model does not use."""
 
     def plots(self) -> Iterator[Plot]:
         """Yield the figures of this section and of those inside it."""
@@ -62,4 +77,4 @@ class Section(NamedTuple):
                 yield block
 
 
-Block: TypeAlias = str | Caution | Table | Equation | Plot | Section
+Block: TypeAlias = str | Caution | Headline | Table | Equation | Plot | Section

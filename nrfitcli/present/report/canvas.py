@@ -9,7 +9,7 @@ from __future__ import annotations
 import io
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,12 +26,7 @@ from nrfitcli._text import printable
 from nrfitcli._types import Array
 from nrfitcli.physics.runs import Labels
 from nrfitcli.present.report.blocks import Plot
-
-INK, GREY = "#1c2128", "#9aa3ad"
-COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#7a5195")
-"""Mostly Okabe and Ito's, which stay apart for colour-blind readers."""
-DASHES = ("--", "-.", ":")
-DIVERGING = "RdBu_r"
+from nrfitcli.present.report.colours import GREY, INK
 
 _MANY_POINTS = 2000
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.145, 0.965, 0.125, 0.885
@@ -102,6 +97,19 @@ def panels(figure: Figure, xlabel: str, ylabel: str, below: str) -> tuple[Axes, 
     upper.tick_params(labelbottom=False)
     zero_line(lower)
     return upper, lower
+
+
+def row(figure: Figure, xlabels: Sequence[str], ylabel: str) -> list[Axes]:
+    """Add axes side by side, which share their y axis."""
+    gap = 0.025
+    step = (_RIGHT - _LEFT + gap) / len(xlabels)
+    found = []
+    for place, xlabel in enumerate(xlabels):
+        axes = figure.add_axes((_LEFT + place * step, _BOTTOM, step - gap, _TOP - _BOTTOM))
+        axes.set(xlabel=xlabel, ylabel=ylabel * (place == 0))
+        axes.tick_params(labelleft=place == 0)
+        found.append(axes)
+    return found
 
 
 def colour_bar(

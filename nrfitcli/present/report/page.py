@@ -10,8 +10,8 @@ from importlib import resources
 from itertools import groupby
 
 from nrfitcli._text import printable
-from nrfitcli.present.report.blocks import Block, Caution, Equation, Plot, Section, Table
-from nrfitcli.present.report.typeset import mathml
+from nrfitcli.present.report.blocks import Block, Caution, Equation, Headline, Plot, Section, Table
+from nrfitcli.present.report.typeset import markup
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -27,9 +27,6 @@ _PAGE = """<!DOCTYPE html>
 {banner}
 <main>
 <h1>{title}</h1>
-<nav>
-{contents}
-</nav>
 {body}
 </main>
 </body>
@@ -43,19 +40,8 @@ def write_page(report: Section, images: Mapping[str, bytes], banner: str | None)
         title=_text(report.title),
         style=resources.files(__package__).joinpath("style.css").read_text("utf-8"),
         banner=f'<p class="banner">{_text(banner)}</p>' if banner else "",
-        contents="\n".join(_contents(report)),
         body="\n".join(_blocks(report.blocks, images, level=2)),
     )
-
-
-def _contents(report: Section) -> Iterator[str]:
-    def link(section: Section) -> str:
-        return f'<a href="#{_text(section.key)}">{_text(section.title)}</a>'
-
-    for part in report.blocks:
-        if isinstance(part, Section):
-            inner = [link(block) for block in part.blocks if isinstance(block, Section)]
-            yield f"<p><b>{link(part)}</b> {' '.join(inner)}</p>"
 
 
 def _blocks(blocks: Sequence[Block], images: Mapping[str, bytes], level: int) -> Iterator[str]:
@@ -74,18 +60,28 @@ def _wrapper(block: Block) -> str:
 def _block(block: Block, images: Mapping[str, bytes], level: int) -> str:
     match block:
         case Section():
-            inner = "\n".join(_blocks(block.blocks, images, level + 1))
-            heading = f"<h{level}>{_text(block.title)}</h{level}>"
-            return f'<section id="{_text(block.key)}">\n{heading}\n{inner}\n</section>'
+            return _section(block, "\n".join(_blocks(block.blocks, images, level + 1)), level)
+        case Headline():
+            title = f"<b>{_text(block.title)}.</b>"
+            return f'<p class="headline {block.verdict}">{title} {_text(block.text)}</p>'
         case Caution():
             return f'<p class="caution">{_text(block.text)}</p>'
         case Equation():
-            return f"<p>{mathml(block)}</p>"
+            return f"<p>{markup(block)}</p>"
         case Table():
             return _table(block)
         case Plot():
             return _figure(block, images)
     return f"<p>{_text(block)}</p>"
+
+
+def _section(section: Section, inner: str, level: int) -> str:
+    key, heading = _text(section.key), f"<h{level}>{_text(section.title)}</h{level}>"
+    if not section.folded:
+        return f'<section id="{key}">\n{heading}\n{inner}\n</section>'
+    mark = " <mark>not used in the final model</mark>" * section.unused
+    summary = f"<summary>{heading} <span>{_text(section.remark)}</span>{mark}</summary>"
+    return f'<details class="section" id="{key}">\n{summary}\n{inner}\n</details>'
 
 
 def _figure(plot: Plot, images: Mapping[str, bytes]) -> str:
@@ -109,9 +105,8 @@ def _table(table: Table) -> str:
         inner = "".join(f'<{tag} class="{side}">{_cell(cell)}</{tag}>' for cell, side in pairs)
         return f"<tr{chosen}>{inner}</tr>"
 
-    titles = [title.replace("\n", " ") for title in columns]
     body = "\n".join(line(row, "td") for row in rows)
-    cells = f"<table><thead>{line(titles, 'th')}</thead><tbody>\n{body}\n</tbody></table>"
+    cells = f"<table><thead>{line(columns, 'th')}</thead><tbody>\n{body}\n</tbody></table>"
     note = "<br>".join(map(_text, table.note.split("\n")))
     content = f'<div class="scroll">{cells}</div>' + f'<p class="note">{note}</p>' * bool(note)
     if table.folded:
@@ -120,8 +115,9 @@ def _table(table: Table) -> str:
 
 
 def _cell(text: str) -> str:
-    """Escape `text`, and let a sum of words break at its signs."""
-    return re.sub(r"\+(?=[a-z])", "+<wbr>", _text(text))
+    """Escape `text`, keep its lines and its indent, and let a sum of words break at its signs."""
+    lines = "<br>".join(map(_text, text.split("\n")))
+    return re.sub(r"\+(?=[a-z])", "+<wbr>", re.sub("^  ", "&emsp;", lines))
 
 
 def _text(text: str) -> str:

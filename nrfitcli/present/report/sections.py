@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from nrfitcli.algebra.expression import Expr, symbol
+from nrfitcli.algebra.expression import Expr, symbol, walk
 from nrfitcli.formula.refinement import EARLIER
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES
@@ -13,6 +13,7 @@ from nrfitcli.present import steps
 from nrfitcli.present.compare import LEGEND, comparison_table
 from nrfitcli.present.layers import refinement_tables
 from nrfitcli.present.notation import definitions
+from nrfitcli.present.report.accuracy import aligned_errors, seen_in_words
 from nrfitcli.present.report.blocks import Block, Caution, Equation, Section, Table
 from nrfitcli.present.report.data_plots import data_plots
 from nrfitcli.present.report.reported import ReportedQuantity
@@ -28,23 +29,52 @@ _MAX_COEFFICIENTS = 24
 
 def quantity_section(reported: ReportedQuantity) -> Section:
     """Return all that there is to show of one quantity, however far its fit has come."""
-    fit = reported.fit
-    fitted = symbol(fit.quantity.symbol)
-    blocks: list[Block] = []
-    if (value := fit.quantity.value_from(fitted)) is not fitted:
-        blocks += [f"The steps fit a variable from which the {fit.quantity.label} follows:"]
-        blocks += [Equation(fit.quantity.label, value)]
-    blocks += data_plots(reported)
+    fit, whole = reported.fit, reported.whole
+    blocks: list[Block] = [*_introduction(reported)]
+    if len(reported.task.measured):
+        blocks.append(Section(reported.key("data"), "Values", [*data_plots(reported)], folded=True))
     for name in fit.steps:
-        title = STEP_TITLES[name]
-        blocks.append(
-            Section(reported.key(name), title[0].upper() + title[1:], [*_step(reported, name)])
-        )
-        if name == "2d":
+        blocks.append(_step_section(reported, name))
+        if name == "2d" and whole.on_own_runs and not whole.start:
             blocks.append(unequal_spins(reported))
     if fit.complete:
-        blocks.append(Section(reported.key("assessment"), "Assessment", [*_assessment(reported)]))
-    return Section(reported.key("results"), fit.quantity.label.capitalize(), blocks)
+        assessment = [*_assessment(reported)]
+        blocks.append(Section(reported.key("assessment"), "Assessment", assessment, folded=True))
+    title = fit.quantity.label.capitalize() + ", step by step" * bool(fit.steps)
+    return Section(reported.key("results"), title, blocks)
+
+
+def _introduction(reported: ReportedQuantity) -> Iterator[Block]:
+    if not reported.fit.steps:
+        return
+    if reported is reported.whole.parts[0]:
+        yield (
+            "The fit is built from the best-covered subspaces outwards, by the method of "
+            "arXiv:1611.00332. P(m) is a polynomial of order m, and R(m,k) a ratio of polynomials. "
+            "J is the order in η of the spin fit's coefficients. The 3D terms go as Δχ, as Δχ², "
+            "and as Δχ times the spin."
+        )
+    if len(reported.task.measured) and not reported.whole.on_own_runs:
+        yield "Coefficients and rankings are the model's own. Figures show the runs scored here."
+
+
+def _step_section(reported: ReportedQuantity, name: str) -> Section:
+    """Return a step, marked with what has become of it in the final model."""
+    fit, step, title = reported.fit, reported.fit.steps[name], STEP_TITLES[name]
+    remark, unused = step.chosen, False
+    if fit.complete:
+        used = {node.name for node in walk([fit.fitted])}.intersection(step.coefficients)
+        later = list(fit.steps.values())[list(fit.steps).index(name) + 1 :]
+        exact_limit = fit.layer is not None and fit.layer.step.form.exact_limit
+        unused = not used and (exact_limit or name == "limit")
+        if used and name == "eta" and exact_limit:
+            remark += "; only its value at equal masses is used"
+        elif used and used <= {key for each in later for key in each.coefficients}:
+            remark += "; a later step refits its coefficients"
+    blocks = [*_step(reported, name)]
+    if unused and step.coefficients:
+        blocks.insert(0, "The final model has the exact test-particle limit in place of this step.")
+    return Section(reported.key(name), title[0].upper() + title[1:], blocks, True, remark, unused)
 
 
 def _step(reported: ReportedQuantity, name: str) -> Iterator[Block]:
@@ -70,7 +100,7 @@ def _step(reported: ReportedQuantity, name: str) -> Iterator[Block]:
         yield limit_plot(reported, fit.quantity.spin_limit)
     elif name == "2d":
         yield surface_plot(reported)
-    elif name == "3d":
+    elif name == "3d" and step.candidates:
         note = "AICc and BIC compare only fits to the same runs with the same weights."
         yield Table("Summary by step", steps.summary(fit), note)
     yield from _ranking(reported, name)
@@ -97,19 +127,18 @@ def _equations(fit: QuantityFit, name: str, formula: Expr) -> Iterator[Equation]
     left = symbol(fit.quantity.symbol)
     yield Equation(left / ETA, formula, "→") if name == "limit" else Equation(left, formula)
     yield from (Equation(node, node.args[0]) for node in definitions(formula, VARIABLES))
+    if name == "eta" and (value := fit.quantity.value_from(left)) is not left:
+        yield Equation(fit.quantity.label, value)
     if name == "refine":
         earlier = (node for node in definitions(fit.fitted) if node.name in EARLIER)
         yield from (Equation(node, fit.with_numbers(node.args[0])) for node in earlier)
 
 
 def _assessment(reported: ReportedQuantity) -> Iterator[Block]:
-    yield Caution(
-        "These are the runs that the fit was calibrated to, so its residuals understate its "
-        "error on others. "
-        + "That favours it over any published fit that has seen fewer. " * bool(reported.published)
-        + "'nrfit validate' measures the error on held-out runs."
-    )
-    title = "Beside the published fits" if reported.published else "Residuals"
-    yield Table(title, comparison_table(reported.comparison), LEGEND)
+    if reported.scored:
+        yield seen_in_words(reported.whole.name, {"aligned": aligned_errors(reported).own})
+        title = "Beside the published fits" if reported.rivals else "Residuals"
+        yield Table(title, comparison_table(reported.comparison), LEGEND)
     yield extremal_plot(reported)
-    yield from residual_plots(reported)
+    if reported.scored:
+        yield from residual_plots(reported)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
 from nrfitcli._types import Array
 from nrfitcli.algebra.evaluation import evaluate
@@ -18,7 +18,7 @@ from nrfitcli.physics.binary import ETA, Binaries
 from nrfitcli.physics.quantity import SPIN_LIMITS
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
-from nrfitcli.present.report.canvas import COLOURS, DASHES, GREY, INK
+from nrfitcli.present.report.colours import DASHES, GREY, INK, OWN_LINE, SLATE, model_line
 from nrfitcli.present.report.reported import (
     ETA_GRID,
     ETA_LABEL,
@@ -43,8 +43,8 @@ def ranking_plot(reported: ReportedQuantity, name: str) -> Plot:
     def draw(figure: Figure) -> None:
         axes = canvas.panel(figure, "number of coefficients", "BIC above the lowest")
         for label, marker, colour, size, fill in (
-            ("admissible", "o", COLOURS[0], 5, COLOURS[0]),
-            ("pole", "x", COLOURS[4], 5, "none"),
+            ("admissible", "o", INK, 5, INK),
+            ("pole", "x", SLATE, 5, "none"),
             ("otherwise rejected", "o", GREY, 5, "none"),
             ("chosen", "o", INK, 12, "none"),
         ):
@@ -70,6 +70,28 @@ def ranking_plot(reported: ReportedQuantity, name: str) -> Plot:
     return reported.plot(f"{name}-bic", caption, draw)
 
 
+def length_plot(name: str, title: str, step: Step) -> Plot:
+    """Return the residuals of a layer against its number of terms."""
+    residuals = step.errors.residuals if step.errors else {}
+    rows = [row for row in step.candidates if row.ansatz in residuals]
+    rows.sort(key=lambda row: row.n_coefficients)
+
+    def draw(figure: Figure) -> None:
+        axes = canvas.panel(figure, "number of terms", "absolute residual")
+        lengths = [row.n_coefficients for row in rows]
+        for column, label, dashes in ((1, "95%", "--"), (0, "median", "-")):
+            sizes = [residuals[row.ansatz][column] for row in rows]
+            axes.plot(lengths, sizes, dashes, marker="o", ms=3, color=INK, label=label)
+        axes.axvline(len(step.coefficients), color=GREY, linewidth=0.8, label="chosen")
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        low, high = np.log10(axes.get_ylim())
+        axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+    return Plot(name, f"Length against accuracy for the {title}, on the fitted runs.", draw)
+
+
 def one_d_plot(reported: ReportedQuantity, name: str) -> Plot:
     """Return a 1D fit with its residuals and runners-up, Figs. 5 and 6."""
     fit, step = reported.fit, reported.fit.steps[name]
@@ -86,19 +108,19 @@ def one_d_plot(reported: ReportedQuantity, name: str) -> Plot:
         x, chosen = rows.inputs[variable], _curve(fit, name, variable, grid)
         residuals = rows.y - _curve(fit, name, variable, x)
         upper.plot(grid, chosen, color=INK, label=f"{step.chosen}, chosen")
-        for row, dashes, colour in zip(runners_up, DASHES, COLOURS[::-1], strict=False):
+        for row, dashes in zip(runners_up, DASHES, strict=False):
             other = fit.with_step(name, Step(row.form, "", row.coefficients))
             difference = _curve(other, name, variable, grid) - chosen
-            lower.plot(grid, difference, dashes, color=colour, label=row.ansatz)
+            lower.plot(grid, difference, dashes, color=SLATE, label=row.ansatz)
         frame = canvas.reach(residuals, margin=2.0) if len(rows) else 1e-3 * canvas.reach(chosen)
-        canvas.scatter_runs(upper, x, rows.y, rows.measured.codes, reported.looks)
-        canvas.scatter_runs(lower, x, residuals, rows.measured.codes, reported.looks, frame)
+        canvas.scatter_runs(upper, x, rows.y, rows.measured.codes, reported.whole.looks)
+        canvas.scatter_runs(lower, x, residuals, rows.measured.codes, reported.whole.looks, frame)
         upper.margins(x=0.015)
 
     caption = "The fit, and below it the residuals of the runs; triangles lie beyond the frame."
     if runners_up:
         caption += " Broken lines are the best other candidates without a pole, less this fit."
-    if not step.candidates:
+    if not step.candidates and reported.whole.on_own_runs:
         caption += " It was not fitted to these runs."
     return reported.plot(f"{name}-fit", caption, draw)
 
@@ -113,15 +135,15 @@ def limit_plot(reported: ReportedQuantity, spin_limit: str) -> Plot:
         spin = SPIN_GRID
         exact = kerr.at(SPIN_LIMITS[spin_limit], spin)
         upper.plot(spin, exact, color=GREY, linewidth=4, alpha=0.7, label="exact")
-        curves = [("this step", _curve(reported.fit, "limit", reported.spin_name, spin), INK, "-")]
+        curves = [("this step", _curve(reported.fit, "limit", reported.spin_name, spin), OWN_LINE)]
         binaries = Binaries.broadcast(_TEST_PARTICLE_Q, spin, spin)
-        for rival, colour, dashes in zip(_LIMIT_RIVALS, COLOURS, DASHES, strict=False):
-            if model := reported.published.get(rival):
+        for rival in _LIMIT_RIVALS:
+            if model := reported.rivals.get(rival):
                 fitted = quantity.fitted_from(reported.predict(model, binaries), binaries)
-                curves.append((rival, fitted / binaries.eta, colour, dashes))
-        for name, slope, colour, dashes in curves:
-            upper.plot(spin, slope, dashes, color=colour, label=name)
-            lower.plot(spin, slope - exact, dashes, color=colour)
+                curves.append((rival, fitted / binaries.eta, model_line(rival)))
+        for name, slope, line in curves:
+            upper.plot(spin, slope, label=name, **line)
+            lower.plot(spin, slope - exact, **line)
         frame = canvas.reach(curves[0][1] - exact, 100, margin=1.6)
         lower.set_ylim(-frame, frame)
         upper.margins(x=0.015)

@@ -18,6 +18,7 @@ from nrfitcli.formula.spin_difference import NO_TERMS
 from nrfitcli.physics.binary import EQUAL_MASS_ETA, Binaries, mass_ratio
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Plot
+from nrfitcli.present.report.colours import DIVERGING, INK
 from nrfitcli.present.report.reported import ETA_LABEL, SPIN_GRID, ReportedQuantity
 from nrfitcli.present.report.typeset import axis_symbol
 
@@ -35,8 +36,9 @@ def surface_plot(reported: ReportedQuantity) -> Plot:
         subsets = [rows for name, rows in reported.task.subsets.items() if name != "unequal_spin"]
         eta = np.concatenate([rows.measured.binaries.eta for rows in subsets])
         spin = np.concatenate([rows.inputs[reported.spin_name] for rows in subsets])
-        look = {**canvas.dots(len(eta)), "linewidths": 0.4, "edgecolors": canvas.INK}
-        axes.scatter(eta, spin, color="white", clip_on=False, label="equal-spin runs", **look)
+        look = {**canvas.dots(len(eta)), "linewidths": 0.4, "edgecolors": INK}
+        if len(eta):
+            axes.scatter(eta, spin, color="white", clip_on=False, label="equal-spin runs", **look)
 
     return reported.plot(
         "2d-surface", "The surface of the 2D step, and where the equal-spin runs lie.", draw
@@ -52,7 +54,7 @@ def difference_plots(reported: ReportedQuantity) -> Iterator[Plot]:
         # An even count of levels leaves a neutral band about zero.
         levels = np.linspace(-1, 1, 22) * canvas.reach(change, 94, margin=1.4)
         label = f"{reported.symbol}: {label}"
-        _map(figure, reported, change, levels, canvas.DIVERGING, label)
+        _map(figure, reported, change, levels, DIVERGING, label)
 
     def moves(coefficients: Mapping[str, float]) -> bool:
         return any(name in coefficients for name in reported.fit.steps["2d"].coefficients)

@@ -1,14 +1,23 @@
-"""Formulas as MathML, which browsers typeset by themselves, and symbols for axis labels."""
+"""Formulas as plain HTML, and symbols for axis labels.
+
+MathML would need a maths font, without which browsers drop hats and the indices of roots. Here
+the letters are those of any text font, the style sheet stacks fractions, and roots are drawn.
+"""
 
 from __future__ import annotations
 
 import re
 from html import escape
-from xml.etree import ElementTree
 
 from nrfitcli.present import latex
 from nrfitcli.present.notation import TEXT, Notation, write
 from nrfitcli.present.report.blocks import Equation
+
+_RADICAL = (
+    '<svg viewBox="0,0,10,20" preserveAspectRatio="none"><path d="M0,13L2,11L5,20L10,0"/></svg>'
+)
+_ROOT = '<span class="root">' + _RADICAL + "<span>{}</span></span>"
+_GREEK = {"chi": "χ", "ell": "ℓ"}
 
 
 def axis_symbol(name: str) -> str:
@@ -16,74 +25,48 @@ def axis_symbol(name: str) -> str:
     return f"${latex.symbol(name)}$"
 
 
-def mathml(equation: Equation) -> str:
-    """Return an equation as one ``math`` element for each term, so that long ones can wrap."""
-    left, right = (
-        f"<mtext>{escape(side)}</mtext>" if isinstance(side, str) else write(side, _MATHML)
-        for side in (equation.left, equation.right)
-    )
-    # `write` joins terms with bare signs, which it needs to see in order to merge them.
-    markup = re.sub(
-        r" ([+-]) ", r'<mo form="infix">\1</mo>', f"{left}<mo>{equation.relation}</mo>{right}"
-    )
-    markup = re.sub(r"-(?=<mn>)", '<mo form="prefix">-</mo>', markup).replace("-", "−")
-    terms = [""]
-    for element in ElementTree.fromstring(f"<math>{markup}</math>"):
-        if element.get("form") == "infix":
-            terms.append("")
-        terms[-1] += ElementTree.tostring(element, encoding="unicode")
-    return "".join(f'<math displaystyle="true">{term}</math>' for term in terms)
+def markup(equation: Equation) -> str:
+    """Return an equation whose lines may break before a sign, but not inside a product."""
+    left = equation.left
+    left = escape(left) if isinstance(left, str) else _signs(write(left, _HTML))
+    return f"{left}&#160;{equation.relation}&#160;{_signs(write(equation.right, _HTML))}"
+
+
+def _signs(text: str) -> str:
+    """Typeset the signs, which `write` needs to see bare in order to merge them."""
+    return re.sub(r" ([+-]) ", r" \1&#160;", text).replace("-", "−")
 
 
 def _split(name: str) -> tuple[str, str]:
     """Return the letter of a name, and what follows as its index."""
     text = TEXT.name(name).replace("'", "′")
     text += "orb" * text.endswith("′")
-    if text.startswith("chi"):
-        text = "χ" + text[3:]
+    if text[:3] in _GREEK:
+        text = _GREEK[text[:3]] + text[3:]
     length = 2 if text.startswith("Δ") or text[1:2] == "′" else 1
-    return text[:length].replace("_", "y"), text[length:].strip("_").replace("_", ",")
+    index = re.sub(r"(?<=.)eq$", ",eq", text[length:].strip("_").replace("_", ","))
+    return text[:length].replace("_", "y"), index
 
 
 def _name(name: str) -> str:
-    letter, index = map(escape, _split(name))
-    base = "<mrow>" + "".join(_letter(character) for character in letter) + "</mrow>"
-    return f"<msub>{base}<mtext>{index}</mtext></msub>" if index else base
-
-
-def _letter(character: str) -> str:
-    if character == "Ŝ":
-        return '<mover accent="true"><mi>S</mi><mo stretchy="false">ˆ</mo></mover>'
-    return (
-        f'<mi mathvariant="normal">{character}</mi>'
-        if character in "Δ′"
-        else f"<mi>{character}</mi>"
-    )
-
-
-def _power(base: str, power: int) -> str:
-    if base.startswith("<msub>"):
-        return base.replace("</msub>", f"<mn>{power}</mn></msub>").replace("msub>", "msubsup>")
-    return f"<msup><mrow>{base}</mrow><mn>{power}</mn></msup>"
+    letters, index = _split(name)
+    base = "".join(each if each in "Δ′" else f"<i>{escape(each)}</i>" for each in letters)
+    return base + f"<sub>{escape(index)}</sub>" * bool(index)
 
 
 def _number(value: float) -> str:
-    digits, _, exponent = TEXT.number(abs(value)).partition("e")
-    text = f"{'-' * (value < 0)}<mn>{digits}</mn>"
-    if exponent:
-        text += f"<mo>×</mo><msup><mn>10</mn><mn>{int(exponent)}</mn></msup>"
-    return text
+    digits, _, exponent = TEXT.number(value).partition("e")
+    return f"{digits}×10<sup>{int(exponent)}</sup>" if exponent else digits
 
 
-_MATHML = Notation(
+_HTML = Notation(
     number=_number,
     name=_name,
-    power=_power,
-    times='{}<mspace width="0.17em"/>{}',
-    times_number="{}<mo>·</mo>{}",
-    over="<mfrac><mrow>{}</mrow><mrow>{}</mrow></mfrac>",
-    sqrt="<msqrt>{}</msqrt>",
-    cbrt="<mroot><mrow>{}</mrow><mn>3</mn></mroot>",
-    group='<mo stretchy="false">(</mo>{}<mo stretchy="false">)</mo>',
+    power="{}<sup>{}</sup>".format,
+    times="{}&#160;{}",
+    times_number="{}&#160;·&#160;{}",
+    over='<span class="over"><span>{}</span><span>{}</span></span>',
+    sqrt=_ROOT,
+    cbrt='<span class="cube"><small>3</small>' + _ROOT + "</span>",
     stacked=True,
 )

@@ -7,12 +7,13 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
+from nrfitcli._text import counted
 from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.hierarchy.per_mass_ratio import LINEAR, Amplitude, Family, MassRatio, analyse
 from nrfitcli.physics.binary import DCHI, EQUAL_MASS_ETA, Binaries, mass_ratio
 from nrfitcli.present.report import canvas
 from nrfitcli.present.report.blocks import Block, Plot, Section, Table
-from nrfitcli.present.report.canvas import COLOURS, GREY, INK
+from nrfitcli.present.report.colours import GREY, INK, SLATE
 from nrfitcli.present.report.reported import ETA_LABEL, ReportedQuantity
 from nrfitcli.present.report.typeset import axis_symbol
 from nrfitcli.present.spin_diff import SHOWN_FAMILIES, scope, tables
@@ -20,12 +21,12 @@ from nrfitcli.present.spin_diff import SHOWN_FAMILIES, scope, tables
 _EXAMPLES = (1, 4)
 """The mass ratios that the paper plots. The report takes the nearest that it has."""
 _LOOSE = 5
-"""An amplitude whose error is this many times the median one does not set the frame."""
+"""An amplitude whose error is this many times the median one is not drawn."""
 
 
 def unequal_spins(reported: ReportedQuantity) -> Section:
     """Return the section, for a fit that has its 2D step."""
-    analysis = analyse(reported.whole, reported.fit.quantity.name)
+    analysis = analyse(reported.whole.model, reported.fit.quantity.name)
     blocks: list[Block] = [scope(analysis)]
     if groups := analysis.mass_ratios:
         nearest = (min(groups, key=lambda group: abs(math.log(group.q / q))) for q in _EXAMPLES)
@@ -35,7 +36,8 @@ def unequal_spins(reported: ReportedQuantity) -> Section:
             blocks += [_amplitude_plot(reported, name, family, row) for row in family.amplitudes]
     for title, cells, note in tables(analysis):
         blocks.append(Table(title[0].upper() + title[1:], cells, note, folded=True))
-    return Section(reported.key("spin-diff"), "Each mass ratio", blocks)
+    remark = "a cross-check of the 3D step, on which no model depends"
+    return Section(reported.key("spin-diff"), "Each mass ratio", blocks, True, remark)
 
 
 def _fixed_q_plot(reported: ReportedQuantity, group: MassRatio) -> Plot:
@@ -50,7 +52,7 @@ def _fixed_q_plot(reported: ReportedQuantity, group: MassRatio) -> Plot:
             axes.scatter(-dchi, group.rows.y, color=GREY, alpha=0.5, label="mirror images", **look)
         points = axes.scatter(dchi, group.rows.y, c=spin, cmap="viridis", zorder=3, **look)
         grid = np.linspace(-1.05, 1.05, 60) * abs(dchi).max()
-        for family, colour, dashes in ((LINEAR, COLOURS[4], "--"), ("lin+quad", INK, "-")):
+        for family, colour, dashes in ((LINEAR, SLATE, "--"), ("lin+quad", INK, "-")):
             if found := group.amplitudes(family):
                 curve = sum(a.value * grid**power for power, a in enumerate(found.values(), 1))
                 axes.plot(grid, curve, dashes, color=colour, label=family, linewidth=1)
@@ -67,6 +69,8 @@ def _amplitude_plot(
 ) -> Plot:
     """Return one panel of Fig. 10."""
     formula, alone = amplitude.term.amplitude, name == LINEAR
+    values, errors = amplitude.values, amplitude.errors
+    measured = errors <= _LOOSE * canvas.reach(errors, 50)
 
     def draw(figure: Figure) -> None:
         label = f"{axis_symbol(formula.name)} of {reported.symbol}" + ", alone" * alone
@@ -77,26 +81,25 @@ def _amplitude_plot(
         grid = Binaries.broadcast(mass_ratio(eta), 0, 0)
         shown = [np.zeros(1)]
         for fit, title, colour, dashes in (
-            (amplitude.fixed_exponents, "fit to each q", COLOURS[0], "--"),
-            (family.to_residuals, "fit to residuals", COLOURS[1], "-."),
+            (amplitude.fixed_exponents, "fit to each q", SLATE, "--"),
+            (family.to_residuals, "fit to residuals", SLATE, ":"),
             (family.direct, "direct 3D fit", INK, "-"),
         ):
             if fit.covariance is not None:
                 shown.append(evaluate(formula, {**grid.inputs, **fit.coefficients}))
                 axes.plot(eta, shown[-1], dashes, color=colour, label=title)
-        values, errors = amplitude.values, amplitude.errors
-        measured = errors <= _LOOSE * canvas.reach(errors, 50)
-        for rows, title, colour in ((measured, "each q", COLOURS[0]), (~measured, "", GREY)):
-            if rows.any():
-                points = amplitude.binaries.eta[rows], values[rows], errors[rows]
-                axes.errorbar(*points, fmt="o", color=colour, ms=3.5, lw=0.7, label=title)
+        if measured.any():
+            points = amplitude.binaries.eta[measured], values[measured], errors[measured]
+            axes.errorbar(*points, fmt="o", color=INK, mfc="white", ms=4, lw=0.7, label="each q")
         shown += [(values - errors)[measured], (values + errors)[measured]]
         everything = np.concatenate(shown)
         margin = 0.08 * float(np.ptp(everything)) or 1.0
         axes.set(xlim=(0, 0.255), ylim=(everything.min() - margin, everything.max() + margin))
 
     terms = "only the linear term" if alone else "all three terms"
-    caption = (
-        f"{formula.name}(η), from fits with {terms}. Outlying or loose points may leave the frame."
-    )
+    caption = f"{formula.name}(η), from fits with {terms}. Bars are standard errors."
+    if loose := int((~measured).sum()):
+        caption += (
+            f" Not drawn: {counted(loose, 'mass ratio')} with over {_LOOSE} times the median error."
+        )
     return reported.plot(formula.name.lower() + "-alone" * alone, caption, draw)

@@ -1,0 +1,60 @@
+"""The final formula of a model, with numbers for its coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from nrfitcli.algebra.expression import Expr, symbol, walk
+from nrfitcli.model.fit import Fit
+from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.physics.binary import DCHI, DELTA, ETA, M1, M2, SPIN_PARAMETERS, TOTAL_SPIN
+from nrfitcli.present.notation import definitions, write
+from nrfitcli.present.report.blocks import Block, Equation, Section
+
+
+def formula_section(model: Fit) -> Section:
+    """Return the variables, and the formula of each quantity that is complete."""
+    parts = model.fits.values()
+    spins = [SPIN_PARAMETERS[part.spin_parameter] for part in parts]
+    variables = _defining([M2, M1, ETA, DELTA, DCHI, TOTAL_SPIN, *spins])
+    blocks: list[Block] = [
+        "For quasicircular binaries with spins χ1 and χ2 along the orbit's axis, with q = m1/m2 "
+        "and in units of m1 + m2 = 1. Numbers are rounded to six digits; 'nrfit export' writes "
+        "them at full precision.",
+        *variables,
+    ]
+    known = {write(each.left) for each in variables if isinstance(each.left, Expr)}
+    for part in parts:
+        if part.complete:
+            key, title = f"{part.quantity.name}-formula", part.quantity.label.capitalize()
+            blocks.append(Section(key.replace("_", "-"), title, [*_formula(part, known)]))
+    if model.extensions:
+        count = sum(
+            len(s.coefficients) for e in model.extensions.values() for s in e.steps.values()
+        )
+        blocks.append(
+            f"The layers for {' and '.join(model.extensions)} add {count} coefficients, which the "
+            "fit file has. Their steps are below."
+        )
+    finished = any(part.complete for part in parts)
+    return Section("formula", "Final formula" if finished else "Variables", blocks)
+
+
+def _formula(fit: QuantityFit, known: set[str]) -> Iterator[Block]:
+    """Yield the quantity first, then what the hierarchy fits, and then what those need."""
+    loops = dict.fromkeys(node.loop for node in walk([fit.numeric]) if node.loop)
+    implicit = [(name, loop.step[name]) for loop in loops for name in loop.start]
+    value = fit.numeric.args[0] if fit.numeric.op == "named" else fit.numeric
+    yield Equation(fit.quantity.label, value)
+    yield from (Equation(symbol(name), step) for name, step in implicit)
+    roots = [value, *(step for _, step in implicit)]
+    needed = [node for root in roots for node in definitions(root) if write(node) not in known]
+    yield from _defining(sorted(needed, key=lambda node: node.name != fit.quantity.symbol))
+    if implicit:
+        yield "The final spin stands on both sides of its equation, which is solved by iteration."
+
+
+def _defining(nodes: Sequence[Expr]) -> list[Equation]:
+    """Return the definition of each named node, and of equal ones only once."""
+    distinct = {(node.name, write(node.args[0])): node for node in nodes}
+    return [Equation(node, node.args[0]) for node in distinct.values()]
