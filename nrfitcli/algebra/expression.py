@@ -145,6 +145,31 @@ class Loop:
         return found
 
 
+class Integration(Loop):
+    """A loop of classical Runge-Kutta steps of size `dx`, for variables that have `slopes`."""
+
+    def __init__(
+        self,
+        start: Mapping[str, Expr],
+        slopes: Callable[[Sequence[Expr]], list[Expr]],
+        dx: Expr,
+        most: int,
+        count: Expr,
+    ) -> None:
+        self.slopes, self.dx = slopes, dx
+        y = list(map(symbol, start))
+
+        def moved(by: Expr, k: Sequence[Expr]) -> list[Expr]:
+            return [value + by * slope for value, slope in zip(y, k, strict=True)]
+
+        k1 = slopes(y)
+        k2 = slopes(moved(dx / 2, k1))
+        k3 = slopes(moved(dx / 2, k2))
+        k4 = slopes(moved(dx, k3))
+        sums = [a + 2 * (b + c) + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True)]
+        super().__init__(start, dict(zip(start, moved(dx / 6, sums), strict=True)), most, count)
+
+
 def as_expr(value: Operand) -> Expr:
     """Return `value` as a node."""
     return value if isinstance(value, Expr) else Expr("const", value=float(value))

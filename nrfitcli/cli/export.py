@@ -14,18 +14,26 @@ from nrfitcli.files.output import STANDARD_STREAM
 @click.option(
     "--to",
     "language",
-    type=click.Choice(["python", "c", "mathematica", "latex", "json"], case_sensitive=False),
+    type=click.Choice(["python", "jax", "c", "mathematica", "latex", "json"], case_sensitive=False),
     required=True,
     help="The language. json is the fit file without its runs.",
 )
+@click.option(
+    "--prefix",
+    default="",
+    metavar="NAME",
+    help="Call the functions NAME_final_spin and so on, so that two exports can be linked.",
+)
 @quantity_option
 @output_option()
-def command(model: str, language: str, quantities: tuple[str, ...], output: str) -> None:
+def command(
+    model: str, language: str, prefix: str, quantities: tuple[str, ...], output: str
+) -> None:
     """Write a model's formulas as a file that works without nrfit.
 
     MODEL is a fit file or a built-in name; uib2016 by default. Code defines
-    final_spin(q, chi1, chi2), radiated_energy and final_mass, under a header with the
-    model's provenance, its range and what to cite.
+    final_spin(q, chi1, chi2), radiated_energy and final_mass, and precessing_remnant for
+    spin vectors, under a header with the model's provenance, its range and what to cite.
 
     \b
     Example:
@@ -35,6 +43,6 @@ def command(model: str, language: str, quantities: tuple[str, ...], output: str)
     from nrfitcli.present.export.languages import export
 
     predictor = load_fit(model).narrowed(quantities)
-    export(predictor, language, output)
+    export(predictor, language, output, prefix)
     if output != STANDARD_STREAM:
         notice(f"Wrote the model {predictor.name} to {output}.")

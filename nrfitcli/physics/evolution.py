@@ -19,7 +19,7 @@ from typing import NamedTuple
 from nrfitcli.algebra.complex import Complex
 from nrfitcli.algebra.expression import (
     Expr,
-    Loop,
+    Integration,
     Operand,
     as_expr,
     call,
@@ -169,12 +169,10 @@ def evolve(
     pace = named("pace", (0.08 + 0.12 * DELTA**2) / ETA * abs(x_start - x_end) / _MOST_TURN)
     count = named("count", refinement * clip(call("ceil", 4 + pace * x_start**2), 4, MOST_STEPS))
     slopes = _equations(*given, constants, pace / MOST_STEPS, float(complete))
-    step = _runge_kutta(
-        slopes, list(map(symbol, _LOOP_VARIABLES)), named("dx", (x_end - x_start) / count)
-    )
-    loop = Loop(
+    loop = Integration(
         dict(zip(_LOOP_VARIABLES, (x_start, *start.parts[:-1]), strict=True)),
-        dict(zip(_LOOP_VARIABLES, step, strict=True)),
+        slopes,
+        named("dx", (x_end - x_start) / count),
         refinement * MOST_STEPS,
         count,
     )
@@ -326,18 +324,3 @@ def _equations(
         ]
 
     return slopes
-
-
-def _runge_kutta(
-    slopes: Callable[[Sequence[Expr]], list[Expr]], y: Sequence[Expr], dx: Expr
-) -> list[Expr]:
-    """Return `y` after one classical step of fourth order."""
-
-    def moved(by: Expr, k: Sequence[Expr]) -> list[Expr]:
-        return [value + by * slope for value, slope in zip(y, k, strict=True)]
-
-    k1 = slopes(y)
-    k2 = slopes(moved(dx / 2, k1))
-    k3 = slopes(moved(dx / 2, k2))
-    k4 = slopes(moved(dx, k3))
-    return moved(dx / 6, [a + 2 * (b + c) + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True)])

@@ -117,6 +117,8 @@ class _Writer(NamedTuple):
 
     def _times(self, left: _Piece, right: _Piece) -> _Piece:
         first, second = self._operand(left, _PRODUCT, leading=True), self._operand(right, _PRODUCT)
+        if self.notation.horner and first == self.notation.number(-1.0):
+            return _Piece(f"-{second}", _PRODUCT)
         template = (second[0].isdigit() and self.notation.times_number) or self.notation.times
         return _Piece(template.format(first, second), _PRODUCT)
 

@@ -1,5 +1,4 @@
 import ast
-import ctypes
 import json
 import re
 import shutil
@@ -14,11 +13,12 @@ from matplotlib.mathtext import MathTextParser
 import nrfitcli
 from nrfitcli.algebra.expression import polynomial
 from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
-from nrfitcli.physics.binary import ETA, Binaries, InPlaneSpins
+from nrfitcli.physics.binary import ETA
 from nrfitcli.present import latex
 from nrfitcli.present.export.languages import WRITERS
-from nrfitcli.present.export.source import source_of
 from nrfitcli.present.export.tex import equations
+
+from support.exports import WHERE, call_c, compile_c, run_python, text_of, tilted
 
 pytestmark = pytest.mark.filterwarnings("ignore::nrfitcli.errors.NrfitWarning")
 
@@ -27,18 +27,6 @@ MODELS = [*(name for name in BUILT_IN if name not in IMPLICIT), "variant", "refi
 HOSTILE = (
     '*/ #error (* *) """\nraise SystemExit\r coding: hex ??/ \\.2a) \\input{x} %$&^^M 黒\u202e\\'
 )
-C_FLAGS = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]
-
-
-def whole_domain(count):
-    """Both body orders, with the corners."""
-    rng = np.random.default_rng(3)
-    corners = np.meshgrid([1e-5, 0.1, 1.0, 1.000000007, 18.0, 1e5], [-1.0, 0.0, 1.0], [-1.0, 1.0])
-    spread = [10 ** rng.uniform(-2.5, 2.5, count), *rng.uniform(-1, 1, (2, count))]
-    return Binaries(*(np.append(a, b) for a, b in zip(corners, spread, strict=True)))
-
-
-WHERE = whole_domain(300)
 
 
 @pytest.fixture(scope="module")
@@ -66,12 +54,10 @@ def model(request, fitted):
     return load_fit(fitted.get(request.param, request.param))
 
 
-def text_of(model, language):
-    return WRITERS[language](source_of(model))
-
-
-def predictions(model, where=WHERE):
-    return model.outputs(where)
+def predictions(model):
+    """Of the functions for aligned spins, whose kick is the same at every phase."""
+    outputs = model.outputs(WHERE)
+    return {name: outputs[name] for name in ("final_spin", "radiated_energy", "final_mass")}
 
 
 def renamed(name, symbol):
@@ -80,23 +66,6 @@ def renamed(name, symbol):
     part = fit.fits["radiated_energy"]
     quantity = replace(part.quantity, name=name, symbol=symbol, eta_power=2)
     return replace(fit, fits={**fit.fits, name: replace(part, quantity=quantity)})
-
-
-def run_python(text):
-    module = {}
-    exec(compile(text.encode(), "remnant.py", "exec"), module)
-    return module
-
-
-def compile_c(text, folder):
-    compiler = shutil.which("cc") or pytest.skip("there is no C compiler")
-    (folder / "remnant.c").write_text(text, encoding="utf-8")
-    command = [compiler, *C_FLAGS, "-shared", "-fPIC", "remnant.c", "-o", "remnant.so", "-lm"]
-    result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    library = ctypes.CDLL(str(folder / "remnant.so"))
-    signature = ctypes.CFUNCTYPE(*[ctypes.c_double] * 4)
-    return lambda name: np.vectorize(signature((name, library)))
 
 
 def run_mathematica(text, where):
@@ -200,7 +169,7 @@ def test_mathematica_matches_the_model(model):
     results = run_mathematica(text_of(model, "mathematica"), WHERE)
     spelled = {"finalSpin": "final_spin", "radiatedEnergy": "radiated_energy"}
     expected = predictions(model)
-    assert len(results) == len(expected)
+    assert len(results) == len(expected) == 3
     for name, values in results.items():
         assert_close(values, expected[(spelled | {"finalMass": "final_mass"})[name]])
 
@@ -352,18 +321,6 @@ def test_what_cannot_be_exported_is_a_clear_error_and_leaves_the_file(nrfit, tmp
     assert (tmp_path / "out").read_text() == "earlier"
 
 
-def tilted(binaries):
-    """The binaries with in-plane spins, but for every tenth."""
-    rng = np.random.default_rng(5)
-    parts = []
-    for along_z in (binaries.chi1, binaries.chi2):
-        size = np.sqrt(1 - along_z**2) * rng.uniform(0, 1, len(binaries))
-        size[::10] = 0
-        angle = rng.uniform(0, 2 * np.pi, len(binaries))
-        parts += [size * np.cos(angle), size * np.sin(angle)]
-    return replace(binaries, in_plane=InPlaneSpins(*parts))
-
-
 @pytest.mark.parametrize("name", ["uib2016", "hl2016"])
 def test_code_gives_the_remnant_of_spin_vectors(name, tmp_path):
     model, where = load_fit(name), tilted(WHERE)
@@ -375,15 +332,3 @@ def test_code_gives_the_remnant_of_spin_vectors(name, tmp_path):
     for key, values in expected.items():
         np.testing.assert_allclose(in_python[key], values, rtol=0, atol=1e-12)
         np.testing.assert_allclose(in_c[key], values, rtol=0, atol=1e-12)
-
-
-def call_c(library, name, members, arguments):
-    """Call a compiled function that returns a struct, for each row of `arguments`."""
-
-    class Result(ctypes.Structure):
-        _fields_ = [(member, ctypes.c_double) for member in members]
-
-    function = getattr(ctypes.CDLL(str(library)), name)
-    function.restype, function.argtypes = Result, [ctypes.c_double] * len(arguments)
-    rows = [function(*row) for row in zip(*arguments, strict=True)]
-    return {member: np.array([getattr(row, member) for row in rows]) for member in members}

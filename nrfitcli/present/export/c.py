@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from nrfitcli.algebra.expression import named
-from nrfitcli.model.outputs import ALIGNED_INPUTS, FINAL_MASS
+from nrfitcli.model.outputs import ALIGNED_INPUTS
 from nrfitcli.present.export.listing import (
     Assignments,
     Listing,
     Naming,
+    Repeat,
+    code_calls,
     code_notation,
     listing,
     wrap,
 )
-from nrfitcli.present.export.source import WIDTH, Source, describe_vector_function
+from nrfitcli.present.export.source import END, EVOLUTION_SUMMARY, WIDTH, Source
 
 _KEYWORDS = """
     alignas alignof asm auto bool break case char const constexpr continue default do double else
@@ -60,56 +62,134 @@ _START = """/*
 {prototypes}
 """
 _IN_RANGE = "q > 0.0 && isfinite(q) && fabs(chi1) <= 1.0 && fabs(chi2) <= 1.0"
-_VECTORS_IN_RANGE = """q > 0.0 && isfinite(q)
-          && hypot(hypot(chi1x, chi1y), chi1) <= 1.0 + 1e-12
-          && hypot(hypot(chi2x, chi2y), chi2) <= 1.0 + 1e-12"""
+_VECTORS_IN_RANGE = (
+    "q > 0.0 && isfinite(q)",
+    "hypot(hypot(chi1x, chi1y), chi1) <= 1.0 + 1e-12",
+    "hypot(hypot(chi2x, chi2y), chi2) <= 1.0 + 1e-12",
+)
+_GUARDS = {"omega_ref": "omega_ref > 0.0 && isfinite(omega_ref)", "phase": "isfinite(phase)"}
+_EVOLVED = "evolved"
+_RUNGE_KUTTA = """{variables}
+    const double _ahead[] = {{0.5, 0.5, 1.0, 0.0}}, _weight[] = {{1.0, 2.0, 2.0, 1.0}};
+    for (int step = 0; step < steps; step++) {{
+        double _start[{size}], _total[{size}] = {{0.0}};
+        for (int _i = 0; _i < {size}; _i++) {{
+            _start[_i] = *_y[_i];
+        }}
+        for (int _stage = 0; _stage < 4; _stage++) {{
+{body}
+{slopes}
+            for (int _i = 0; _i < {size}; _i++) {{
+                _total[_i] += _weight[_stage] * _k[_i];
+                *_y[_i] = _start[_i] + _ahead[_stage] * {dx} * _k[_i];
+            }}
+        }}
+        for (int _i = 0; _i < {size}; _i++) {{
+            *_y[_i] += {dx} / 6.0 * _total[_i];
+        }}
+    }}"""
 
 
 def to_c(source: Source) -> str:
     """Return the text of the file."""
-    names = _NAMING.functions([*source.vector_functions, FINAL_MASS, *source.formulas])
-    calls = source.calls(lambda name: f"{names[name]}(q, chi1, chi2)")
+    naming = _NAMING
+    if source.evolution:
+        naming = Naming(reserved=lambda name: name in (END, _EVOLVED) or _RESERVED.fullmatch(name))
+    names = naming.functions(source)
+    calls, given = code_calls(source, names), source.model.precessing.inputs
     declarations, definitions = [], []
     for name, formula in source.formulas.items():
         signature = _signature(f"double {names[name]}", ALIGNED_INPUTS)
-        body = listing([formula], _NOTATION, _NAMING, names.values(), calls)
+        body = listing([formula], _NOTATION, naming, names.values(), calls)
         declarations.append(f"{signature};")
-        definitions.append(_function(signature, _IN_RANGE, "NAN", body, body.results[0]))
-    for name, formulas in source.vector_functions.items():
-        signature = _signature(f"struct {name} {name}", formulas.inputs)
-        roots = [named(f"{output.name}_", output.formula) for output in formulas.outputs]
-        body = listing(roots, _NOTATION, _NAMING, names.values(), calls)
-        summary = f"/* {describe_vector_function(formulas)} */"
-        members = (f"{_INDENT}double {_NAMING.fresh(out.name, set())};" for out in formulas.outputs)
-        declarations += ["", textwrap.fill(summary, WIDTH, subsequent_indent=" * ")]
-        declarations += [f"struct {name} {{", *members, "};", f"{signature};"]
-        invalid, result = (
-            f"(struct {name}) {{{', '.join(values)}}}"
-            for values in (["NAN"] * len(roots), body.results)
-        )
-        definitions.append(_function(signature, _VECTORS_IN_RANGE, invalid, body, result))
+        definitions.append(_function(signature, _guard([_IN_RANGE], "NAN"), body, body.results[0]))
+    if any(function.evolved for function in source.vector_functions):
+        body = listing([named(*part) for part in source.evolution.items()], _NOTATION, naming)
+        signature = _signature(f"static struct {_EVOLVED} {_EVOLVED}", given)
+        function = _function(signature, [], body, _literal(_EVOLVED, body.results))
+        struct = _struct(_EVOLVED, EVOLUTION_SUMMARY, source.evolution)
+        definitions.append("\n".join([*struct, "", function]))
+    for plain_name, summary, inputs, outputs, evolved in source.vector_functions:
+        name = names[plain_name]
+        signature = _signature(f"struct {name} {name}", inputs)
+        roots = [named(f"{output.name}_", output.formula) for output in outputs]
+        body = listing(roots, _NOTATION, naming, names.values(), {**calls, **evolved})
+        declarations += [
+            "",
+            *_struct(name, summary, (out.name for out in outputs)),
+            f"{signature};",
+        ]
+        conditions = [*_VECTORS_IN_RANGE, *(_GUARDS[x] for x in inputs if x in _GUARDS)]
+        opening = _guard(conditions, _literal(name, ["NAN"] * len(roots)))
+        if evolved:
+            call = f"const struct {_EVOLVED} {END} = {_EVOLVED}({', '.join(given)});"
+            opening.append(_filled(call, _INDENT))
+        definitions.append(_function(signature, opening, body, _literal(name, body.results)))
     start = _START.format(header=source.comment(" * "), prototypes="\n".join(declarations))
     return "\n".join([start, *definitions])
 
 
-def _signature(head: str, inputs: Sequence[str]) -> str:
-    arguments = ", ".join(f"double\0{name}" for name in inputs)
-    return textwrap.fill(f"{head}({arguments})", WIDTH, subsequent_indent=_INDENT).replace(
-        "\0", " "
+def _struct(name: str, summary: str, members: Iterable[str]) -> list[str]:
+    return [
+        textwrap.fill(f"/* {summary} */", WIDTH, subsequent_indent=" * "),
+        f"struct {name} {{",
+        *(f"{_INDENT}double {_NAMING.fresh(member, set())};" for member in members),
+        "};",
+    ]
+
+
+def _literal(struct: str, values: Sequence[str]) -> str:
+    return f"(struct {struct}) {{{', '.join(values)}}}"
+
+
+def _guard(conditions: Sequence[str], invalid: str) -> list[str]:
+    in_range = f"\n{_INDENT}      && ".join(conditions)
+    refusal = _filled(f"return {invalid};", 2 * _INDENT)
+    return [f"{_INDENT}if (!({in_range})) {{", refusal, _INDENT + "}"]
+
+
+def _filled(statement: str, indent: str) -> str:
+    return textwrap.fill(
+        statement,
+        WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent + _INDENT,
+        break_long_words=False,
+        break_on_hyphens=False,
     )
 
 
-def _function(signature: str, in_range: str, invalid: str, body: Listing, result: str) -> str:
-    lines = [signature, "{", f"{_INDENT}if (!({in_range})) {{", f"{2 * _INDENT}return {invalid};"]
-    lines.append(_INDENT + "}")
+def _signature(head: str, inputs: Sequence[str]) -> str:
+    arguments = ", ".join(f"double\0{name}" for name in inputs)
+    return _filled(f"{head}({arguments})", "").replace("\0", " ")
+
+
+def _function(signature: str, opening: Sequence[str], body: Listing, result: str) -> str:
+    lines = [signature, "{", *opening]
     for loop in body.loops:
         lines += _statements("const double ", [*loop.before, ("steps", loop.steps)])
         lines += _statements("double ", loop.start)
-        lines.append(f"{_INDENT}for (int step = 0; step < steps; step++) {{")
-        lines += _statements("const double ", loop.body, 2 * _INDENT)
-        lines += [*_statements("", loop.step, 2 * _INDENT), _INDENT + "}"]
+        lines += _integration(loop) if loop.dx else _iteration(loop)
     lines += _statements("const double ", body.assignments)
-    return "\n".join([*lines, wrap(f"return {result};", _INDENT, 2 * _INDENT), "}\n"])
+    return "\n".join([*lines, _filled(f"return {result};", _INDENT), "}\n"])
+
+
+def _iteration(loop: Repeat) -> Iterator[str]:
+    yield f"{_INDENT}for (int step = 0; step < steps; step++) {{"
+    yield from _statements("const double ", loop.body, 2 * _INDENT)
+    yield from _statements("", loop.step, 2 * _INDENT)
+    yield _INDENT + "}"
+
+
+def _integration(loop: Repeat) -> list[str]:
+    variables, slopes = zip(*loop.step, strict=True)
+    return _RUNGE_KUTTA.format(
+        size=len(variables),
+        dx=loop.dx,
+        variables=_filled(f"double *_y[] = {{{', '.join('&' + x for x in variables)}}};", _INDENT),
+        body="\n".join(_statements("const double ", loop.body, 3 * _INDENT)),
+        slopes=_filled(f"const double _k[] = {{{', '.join(slopes)}}};", 3 * _INDENT),
+    ).splitlines()
 
 
 def _statements(kind: str, assignments: Assignments, indent: str = _INDENT) -> list[str]:

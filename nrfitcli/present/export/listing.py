@@ -4,18 +4,29 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from itertools import chain, count, islice
 from types import MappingProxyType
 from typing import NamedTuple
 
-from nrfitcli.algebra.expression import Expr, Loop, lower, named, rewrite, symbol, walk
-from nrfitcli.model.outputs import ALIGNED_INPUTS, VECTOR_INPUTS
-from nrfitcli.present.export.source import WIDTH
+from nrfitcli.algebra.expression import (
+    Expr,
+    Integration,
+    Loop,
+    as_expr,
+    lower,
+    named,
+    rewrite,
+    symbol,
+    walk,
+)
+from nrfitcli.model.outputs import ALIGNED_INPUTS, FINAL_MASS
+from nrfitcli.present.export.source import WIDTH, Source
 from nrfitcli.present.notation import Notation, write
 
 _LONG = 6
 """In nodes. A shorter expression is clearer written out again."""
+_ELEMENTARY = ("exp", "log", "sin", "cos", "ceil")
 
 
 class Naming(NamedTuple):
@@ -34,10 +45,14 @@ class Naming(NamedTuple):
         taken.add(spelled)
         return spelled
 
-    def functions(self, names: Iterable[str]) -> dict[str, str]:
-        """Return a different function name for each of `names`."""
-        taken = set(map(self.spell, VECTOR_INPUTS))
-        return {name: self.fresh(name, taken) for name in dict.fromkeys(names)}
+    def functions(self, source: Source) -> dict[str, str]:
+        """Return a different name for each function. One that has a prefix is never reserved."""
+        vector = source.vector_functions
+        taken = {self.spell(name) for each in vector for name in each.inputs}
+        taken |= set(map(self.spell, ALIGNED_INPUTS))
+        naming = self._replace(reserved=Naming().reserved) if source.prefix else self
+        names = dict.fromkeys([*(each.name for each in vector), FINAL_MASS, *source.formulas])
+        return {name: naming.fresh(source.prefix + name, taken) for name in names}
 
 
 Assignments = list[tuple[str, str]]
@@ -53,6 +68,8 @@ class Repeat(NamedTuple):
     body: Assignments
     step: Assignments
     """The next value of each variable. None of them uses a variable but through `body`."""
+    dx: str = ""
+    """If there is one, `step` has slopes, which are to be integrated in steps of this size."""
 
 
 class Listing(NamedTuple):
@@ -75,13 +92,10 @@ def listing(
     `calls` has the text that takes the place of some named nodes, which other functions compute.
     """
     loops = list(dict.fromkeys(node.loop for node in walk(roots, calls) if node.loop))
-    parts = [
-        [loop.count, *loop.start.values(), *(named(f"next_{n}", loop.step[n]) for n in loop.start)]
-        for loop in loops
-    ]
+    parts = list(map(_parts, loops))
     everything = [*chain.from_iterable(parts), *roots]
     if notation.horner:
-        everything = lower(everything)
+        everything = _tidied(lower(everything), calls)
     renamed = iter(_with_distinct_names(everything, naming, taken, calls))
     defined: set[str] = set()
 
@@ -95,20 +109,27 @@ def listing(
 
     repeats = []
     for loop in loops:
-        count, *values = islice(renamed, 1 + 2 * len(loop.start))
-        nodes, start, step = (
-            walk([count, *values]),
-            values[: len(loop.start)],
-            values[len(loop.start) :],
-        )
+        size = len(loop.start)
+        start, step = list(islice(renamed, size)), list(islice(renamed, size))
+        sizes = list(islice(renamed, 1 + isinstance(loop, Integration)))
+        nodes = walk([*start, *sizes, *step])
         varying = loop.varying(nodes)
         before, body = define(node for node in nodes if node not in varying), define(nodes)
         defined -= {name for name, _ in body}  # they hold the values of the last step but one
-        repeats.append(
-            Repeat(before, write(count, notation), assign(loop, start), body, assign(loop, step))
-        )
+        steps, *dx = (write(each, notation) for each in sizes)
+        repeats.append(Repeat(before, steps, assign(loop, start), body, assign(loop, step), *dx))
     results = list(renamed)
     return Listing(repeats, define(walk(results)), [write(root, notation) for root in results])
+
+
+def _parts(loop: Loop) -> list[Expr]:
+    """Return the start, each variable's next value or slope, the count, and any size of step."""
+    if not isinstance(loop, Integration):
+        step = (named(f"next_{name}", loop.step[name]) for name in loop.start)
+        return [*loop.start.values(), *step, loop.count]
+    pairs = zip(loop.start, loop.slopes(list(map(symbol, loop.start))), strict=True)
+    slopes = (named(f"d_{name}", slope) for name, slope in pairs)
+    return [*loop.start.values(), *slopes, loop.count, loop.dx]
 
 
 def code_notation(prefix: str, **functions: str) -> Notation:
@@ -118,11 +139,48 @@ def code_notation(prefix: str, **functions: str) -> Notation:
         name=str,
         power="{}**{}".format,
         times="{} * {}",
-        sqrt=prefix + "sqrt({})",
+        sqrt=functions.pop("sqrt", prefix + "sqrt({})"),
         cbrt=prefix + "cbrt({})",
-        functions=functions,
+        functions={op: f"{prefix}{op}({{}})" for op in _ELEMENTARY} | functions,
         horner=True,
     )
+
+
+def code_calls(source: Source, names: Mapping[str, str]) -> dict[str, str]:
+    """Return how code refers to the functions for aligned spins, which have `names`."""
+    return source.calls(lambda name: f"{names[name]}({', '.join(ALIGNED_INPUTS)})")
+
+
+def _tidied(roots: Sequence[Expr], stop: Container[str]) -> list[Expr]:
+    """Merge equal nodes, and move minus signs outwards, where most of them cancel."""
+    known: dict[tuple[object, ...], Expr] = {}
+    negated: dict[Expr, Expr] = {}
+
+    def merged(node: Expr) -> Expr:
+        return known.setdefault((node.op, node.name, node.value, *node.args), node)
+
+    def minus(node: Expr) -> Expr:
+        if node in negated:
+            return negated[node]
+        new = merged(Expr("mul", (merged(as_expr(-1.0)), node)))
+        negated[new] = node
+        return new
+
+    def tidy(node: Expr, args: Sequence[Expr]) -> Expr:
+        if node.op not in ("add", "sub", "mul", "div"):
+            return merged(node.copy(args))
+        if node.op == "mul" and (args[0].equals(-1) or args[1].equals(-1)):
+            return minus(args[args[0].equals(-1)])
+        (a, b), (minus_a, minus_b) = (negated.get(x, x) for x in args), (x in negated for x in args)
+        if node.op in ("mul", "div"):
+            new = merged(node.copy((a, b)))
+            return new if minus_a == minus_b else minus(new)
+        if minus_a != (minus_b != (node.op == "sub")):
+            return merged(Expr("sub", (b, a) if minus_a else (a, b)))
+        new = merged(Expr("add", (a, b)))
+        return minus(new) if minus_a else new
+
+    return rewrite(roots, tidy, stop)
 
 
 def _with_distinct_names(

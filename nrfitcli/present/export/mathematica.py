@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from nrfitcli.model.outputs import FINAL_MASS
 from nrfitcli.present.export.listing import Listing, Naming, listing, wrap
 from nrfitcli.present.export.source import Source
 from nrfitcli.present.notation import Notation
 
 
 def _camel_case(name: str) -> str:
-    first, *rest = name.split("_")
+    first, *rest = filter(None, name.split("_"))
     return first[0].lower() + first[1:] + "".join(word.capitalize() for word in rest)
 
 
@@ -33,8 +32,8 @@ _INDENT = " " * 2
 
 def to_mathematica(source: Source) -> str:
     """Return the text of a file for ``Get``."""
-    source.require_closed_form()
-    names = _NAMING.functions([FINAL_MASS, *source.formulas])
+    source = source.closed_form()
+    names = _NAMING.functions(source)
     calls = source.calls(lambda name: f"{names[name]}[q, chi1, chi2]")
     functions = [
         _function(names[name], listing([formula], _NOTATION, _NAMING, names.values(), calls))

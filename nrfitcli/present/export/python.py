@@ -1,99 +1,230 @@
-"""A model as a Python module that needs only numpy."""
+"""A model as a Python module that needs only numpy. The JAX export is a dialect of it."""
 
 from __future__ import annotations
 
 import keyword
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from nrfitcli.algebra.expression import named
-from nrfitcli.model.outputs import ALIGNED_INPUTS, FINAL_MASS
+from nrfitcli.algebra.expression import Expr, named, walk
+from nrfitcli.model.outputs import ALIGNED_INPUTS
 from nrfitcli.present.export.listing import (
     Assignments,
     Listing,
     Naming,
+    code_calls,
     code_notation,
     listing,
     wrap,
 )
-from nrfitcli.present.export.source import WIDTH, Source, describe_vector_function
+from nrfitcli.present.export.source import END, EVOLUTION_SUMMARY, WIDTH, Source, describe_function
+from nrfitcli.present.notation import Notation
 
-_NAMING = Naming(
-    reserved=lambda name: (
-        keyword.iskeyword(name) or name in ("np", "float", "int", "range", "step", "steps")
-    )
-)
-_NOTATION = code_notation(
-    "np.",
-    abs="np.abs({})",
-    min="np.minimum({}, {})",
-    max="np.maximum({}, {})",
-    choose="np.where({} > 0, {}, {})",
-)
 _INDENT = " " * 4
 
-# Python takes an encoding from a comment on the first two lines, so the header comes later.
-_START = '''"""Remnant fits. Each function takes numbers, or arrays that broadcast together."""
 
-{header}
+class Dialect(NamedTuple):
+    """What differs between array libraries."""
 
-import numpy as np
+    library: str
+    """What the module calls it."""
+    docstring: str
+    imports: str
+    helpers: str
+    """Defines ``_require(inputs, valid, message)``, which returns the inputs to go on with."""
+    repeat: str
+    """Defines ``_repeat(advance, state, steps)``, which returns the last state."""
+    integrate: str
+    """Defines ``_integrate(slopes, state, steps, dx)``, likewise."""
+    reserved: tuple[str, ...] = ()
+    functions: tuple[tuple[str, str], ...] = ()
+    """The operations that are not the library's own."""
+    decorator: str = ""
+    """Of each public function."""
+    evolution_decorator: str = ""
+
+    @property
+    def notation(self) -> Notation:
+        """How to write expressions."""
+        xp = self.library + "."
+        return code_notation(
+            xp,
+            abs=xp + "abs({})",
+            min=xp + "minimum({}, {})",
+            max=xp + "maximum({}, {})",
+            choose=xp + "where({} > 0, {}, {})",
+            **dict(self.functions),
+        )
 
 
-def _checked(q, chi1, chi2):
-    q, chi1, chi2 = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (q, chi1, chi2)))
-    if not np.all((q > 0) & np.isfinite(q) & (np.abs(chi1) <= 1) & (np.abs(chi2) <= 1)):
-        raise ValueError("q must be positive and finite, and each spin between -1 and 1")
-    return q, chi1, chi2
+NUMPY = Dialect(
+    library="np",
+    docstring="Remnant fits. Each function takes numbers, or arrays that broadcast together.",
+    imports="import numpy as np",
+    helpers="""
+def _require(inputs, valid, message):
+    if not np.all(valid):
+        raise ValueError(message)
+    return inputs
+""",
+    repeat="""
+def _repeat(advance, state, steps):
+    for _ in range(int(steps)):
+        state = advance(*state)
+    return state
+""",
+    integrate="""
+@np.errstate(all="ignore")  # a row that has ended is carried along, and may overflow
+def _integrate(slopes, state, steps, dx):
+    y = np.array(_arrays(dx, *state)[1:])
+    for step in range(int(np.max(steps, initial=0))):
+        k = total = 0.0
+        for ahead, weight in ((0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
+            k = np.array(_arrays(*slopes(*(y + ahead * dx * k))))
+            total = total + weight * k
+        y = np.where(step < steps, y + dx / 6.0 * total, y)
+    return y
+""",
+)
+
+_CHECKS = """
+def _arrays(*inputs):
+    return {xp}.broadcast_arrays(*({xp}.asarray(x, dtype=float) for x in inputs))
+
+
+def _checked(*inputs):
+    q, chi1, chi2 = inputs = _arrays(*inputs)
+    valid = (q > 0) & {xp}.isfinite(q) & ({xp}.abs(chi1) <= 1) & ({xp}.abs(chi2) <= 1)
+    message = "q must be positive and finite, and each spin between -1 and 1"
+    return _require(inputs, valid, message)
 
 
 def _checked_vectors(*inputs):
-    inputs = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in inputs))
-    q, x1, y1, z1, x2, y2, z2 = inputs[:7]
-    sizes = (np.sqrt(x**2 + y**2 + z**2) - 1e-12 for x, y, z in ((x1, y1, z1), (x2, y2, z2)))
-    _checked(q, *sizes)
-    return inputs
-'''
+    q, x1, y1, z1, x2, y2, z2, *_ = inputs = _arrays(*inputs)
+    squared_size = {xp}.maximum(x1**2 + y1**2 + z1**2, x2**2 + y2**2 + z2**2)
+    valid = (q > 0) & {xp}.isfinite(q) & (squared_size <= 1 + 2e-12)
+    message = "q must be positive and finite, and each spin at most 1 in size"
+    return _require(inputs, valid, message)
 
 
-def to_python(source: Source) -> str:
+def _outputs(q, values):
+    return {{name: value + 0.0 * q for name, value in values.items()}}  # all in one shape
+"""
+_GUARDS = {
+    "omega_ref": ("(omega_ref > 0) & {xp}.isfinite(omega_ref)", "positive and finite"),
+    "phase": ("{xp}.isfinite(phase)", "finite"),
+}
+
+
+def to_python(source: Source, dialect: Dialect = NUMPY) -> str:
     """Return the text of the module."""
-    names = _NAMING.functions([*source.vector_functions, FINAL_MASS, *source.formulas])
-    calls = source.calls(lambda name: f"{names[name]}(q, chi1, chi2)")
-    functions = []
-    for name, formula in source.formulas.items():
-        body = listing([formula], _NOTATION, _NAMING, names.values(), calls)
-        summary = f"Return the {name.replace('_', ' ')}."
-        lines = _function(names[name], ALIGNED_INPUTS, summary, "_checked", body)
-        functions.append([*lines, _statement("return ", body.results[0])])
-    for name, formulas in source.vector_functions.items():
-        roots = [named(f"{output.name}_", output.formula) for output in formulas.outputs]
-        body = listing(roots, _NOTATION, _NAMING, names.values(), calls)
-        summary = describe_vector_function(formulas)
-        lines = _function(name, formulas.inputs, summary, "_checked_vectors", body)
-        pairs = zip(formulas.outputs, body.results, strict=True)
-        items = (f'{2 * _INDENT}"{output.name}": {result},' for output, result in pairs)
-        functions.append([*lines, f"{_INDENT}return {{", *items, f"{_INDENT}}}"])
-    start = _START.format(header=source.comment("# "))
-    return "\n\n".join([start, *("\n".join(lines) + "\n" for lines in functions)])
+    imports = "from collections import namedtuple\n\n" * bool(source.evolution) + dialect.imports
+    # Python takes an encoding from a comment on the first two lines, so the header comes later.
+    parts = [f'"""{dialect.docstring}"""\n\n{source.comment("# ")}\n\n{imports}']
+    parts += [dialect.helpers, _CHECKS.format(xp=dialect.library)]
+    parts += [dialect.repeat] * any(node.loop for node in walk(source.formulas.values()))
+    parts += [dialect.integrate] * bool(source.evolution)
+    parts += ("\n".join(filter(None, lines)) for lines in _Module(source, dialect).functions())
+    return "\n\n\n".join(part.strip("\n") for part in parts) + "\n"
 
 
-def _function(
-    name: str, inputs: Sequence[str], summary: str, check: str, body: Listing
-) -> Iterator[str]:
-    """Yield the lines of a function, but for its last."""
-    arguments = ", ".join(inputs)
-    yield f"def {name}({arguments}):"
-    yield textwrap.fill(
+class _Module:
+    """Writes the functions of one module."""
+
+    def __init__(self, source: Source, dialect: Dialect) -> None:
+        self._source, self._dialect = source, dialect
+        reserved = {dialect.library, *dialect.reserved, "float", "int", "range", "zip"}
+        reserved |= {END, "namedtuple"} if source.evolution else set()
+        self._naming = Naming(reserved=lambda name: keyword.iskeyword(name) or name in reserved)
+        self._names = self._naming.functions(source)
+
+    def functions(self) -> Iterator[list[str]]:
+        """Yield the lines of each definition."""
+        source, decorator = self._source, self._dialect.decorator
+        calls = code_calls(source, self._names)
+        for name, formula in source.formulas.items():
+            body = self._listing([formula], calls)
+            yield [
+                *_head(decorator, self._names[name], ALIGNED_INPUTS, describe_function(name)),
+                _unpacked(ALIGNED_INPUTS, "_checked", ALIGNED_INPUTS),
+                *_body(body),
+                _statement("return ", body.results[0]),
+            ]
+        given = source.model.precessing.inputs
+        if source.evolution:
+            fields = (f'"{name}"' for name in source.evolution)
+            yield [_bracketed('_End = namedtuple("_End", [', fields, "])", "")]
+            body = self._listing([named(*part) for part in source.evolution.items()], {})
+            yield [
+                *_head(self._dialect.evolution_decorator, "_evolved", given, EVOLUTION_SUMMARY),
+                *_body(body),
+                _bracketed("return _End(", body.results, ")"),
+            ]
+        for name, summary, inputs, outputs, evolved in source.vector_functions:
+            roots = [named(f"{out.name}_", out.formula) for out in outputs]
+            body = self._listing(roots, {**calls, **evolved})
+            pairs = zip(outputs, body.results, strict=True)
+            results = (f'"{out.name}": {result}' for out, result in pairs)
+            yield [
+                *_head(decorator, self._names[name], inputs, summary),
+                _unpacked(inputs, "_checked_vectors", inputs),
+                *self._guards(inputs),
+                f"{_INDENT}{END} = _evolved({', '.join(given)})" * bool(evolved),
+                *_body(body),
+                _bracketed("return _outputs(q, {", results, "})"),
+            ]
+
+    def _listing(self, roots: Sequence[Expr], calls: Mapping[str, str]) -> Listing:
+        return listing(roots, self._dialect.notation, self._naming, self._names.values(), calls)
+
+    def _guards(self, inputs: Sequence[str]) -> Iterator[str]:
+        for name in filter(_GUARDS.__contains__, inputs):
+            valid, rule = _GUARDS[name]
+            arguments = "[q]", valid.format(xp=self._dialect.library), f'"{name} must be {rule}"'
+            yield _bracketed("[q] = _require(", arguments, ")")
+
+
+def _head(decorator: str, name: str, inputs: Sequence[str], summary: str) -> list[str]:
+    docstring = textwrap.fill(
         f'"""{summary}"""', WIDTH, initial_indent=_INDENT, subsequent_indent=_INDENT
     )
-    yield _statement(f"{arguments} = ", f"{check}({arguments})")
+    return [decorator, _bracketed(f"def {name}(", inputs, "):", ""), docstring]
+
+
+def _body(body: Listing) -> Iterator[str]:
     for loop in body.loops:
-        yield from _assignments([*loop.before, ("steps", loop.steps), *loop.start])
-        yield f"{_INDENT}for step in range(int(np.max(steps, initial=0))):"
-        carried = [(x, f"np.where(step < steps, {new}, {x})") for x, new in loop.step]
-        yield from _assignments([*loop.body, *carried], 2 * _INDENT)
+        variables, start = zip(*loop.start, strict=True)
+        yield from _assignments(loop.before)
+        yield _bracketed("_start = [", start, "]")
+        function = "_slopes" if loop.dx else "_advance"
+        yield "\n" + _bracketed(f"def {function}(", variables, "):")
+        yield from _assignments(loop.body, 2 * _INDENT)
+        yield _bracketed("return [", (new for _, new in loop.step), "]", 2 * _INDENT) + "\n"
+        arguments = [function, "_start", loop.steps, *filter(None, [loop.dx])]
+        yield _unpacked(variables, "_integrate" if loop.dx else "_repeat", arguments)
     yield from _assignments(body.assignments)
+
+
+def _unpacked(variables: Sequence[str], function: str, arguments: Sequence[str]) -> str:
+    """Return a statement that assigns what a call returns to `variables`."""
+    left = ", ".join(variables) + "," * (len(variables) == 1)
+    return _bracketed(f"{left} = {function}(", arguments, ")")
+
+
+def _bracketed(opening: str, items: Iterable[str], closing: str, indent: str = _INDENT) -> str:
+    """Return a list on one line, or else between a line that opens it and one that closes it."""
+    listed, inner = list(items), indent + _INDENT
+    line = f"{indent}{opening}{', '.join(listed)}{closing}"
+    if len(line) <= WIDTH:
+        return line
+    if any(" " in item for item in listed):
+        middle = "\n".join(wrap(f"{item},", inner, inner) for item in listed)
+    else:
+        middle = textwrap.fill(
+            ", ".join(listed), WIDTH, initial_indent=inner, subsequent_indent=inner
+        )
+    return f"{indent}{opening}\n{middle}\n{indent}{closing}"
 
 
 def _assignments(assignments: Assignments, indent: str = _INDENT) -> Iterator[str]:

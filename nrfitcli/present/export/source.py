@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from nrfitcli._version import __version__
-from nrfitcli.algebra.expression import Expr, walk
+from nrfitcli.algebra.expression import Expr, substitute, walk
 from nrfitcli.errors import InputError
 from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.extension import Extension
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.outputs import Formulas, aligned_name
+from nrfitcli.model.outputs import Output, aligned_name
+from nrfitcli.physics.quantity import FINAL_KICK
 
 WIDTH = 88
 
@@ -20,37 +24,121 @@ _CONVENTIONS = (
     "bodies 1 and 2 along the orbital angular momentum, from -1 to 1. Masses and energies are in "
     "units of m1 + m2."
 )
+_VECTORS = (
+    "The remnant for spin vectors, with z along the orbital angular momentum and x from body 2 to "
+    "body 1. chi1 and chi2 are the z components. The final spin is a magnitude, unless both spins "
+    "are along z."
+)
+_BY_PHASE = {
+    "average": ("precessing_remnant", "The outputs are averaged over the phase at merger."),
+    "draw": (
+        "precessing_remnant_at_phase",
+        "phase is that at merger, in radians. If it is unknown, draw it evenly from 0 to 2 pi.",
+    ),
+    "predict": (
+        "precessing_remnant_predicted",
+        "The phase at merger is predicted, which needs an omega_ref in the range of the runs.",
+    ),
+}
+END = "end"
+"""What code calls the result of `Source.evolution`."""
+EVOLUTION_SUMMARY = (
+    "Evolve the spins and the orbit from omega_ref to just before the merger, by calibrated "
+    "post-Newtonian equations, and evaluate the aligned model there."
+)
 
 
-class Source(NamedTuple):
+class VectorFunction(NamedTuple):
+    """A function of spin vectors, which gives all its outputs at once."""
+
+    name: str
+    summary: str
+    inputs: tuple[str, ...]
+    outputs: Sequence[Output]
+    evolved: Mapping[str, str]
+    """How code refers to each part of `Source.evolution` that the outputs are in terms of."""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
     """A model, ready to be written."""
 
     model: Fit
-    header: tuple[str, ...]
-    """Paragraphs, without anything that could end a comment in any of the languages."""
+    prefix: str = ""
+    """Starts the name of each function."""
+    aligned_only: bool = False
+    """Whether the extensions are left out, for a language that gets only closed formulas."""
 
-    @property
+    @cached_property
     def formulas(self) -> dict[str, Expr]:
         """Each output for aligned spins, with those that follow from another after it."""
         outputs = sorted(self.model.aligned.outputs, key=lambda out: out.name != out.quantity.name)
-        return {name: _unnamed(formula) for name, _, formula in outputs}
+        formulas = {name: _unnamed(formula) for name, _, formula in outputs}
+        if FINAL_KICK in self.model.offered and not self.aligned_only:
+            drawn = self.model.formulas(vectors=False, phase="draw").written_out()
+            kick = next(out.formula for out in drawn if out.name == FINAL_KICK.name)
+            formulas[FINAL_KICK.name] = substitute(kick, {"phase": 0.0})  # any phase will do
+        return formulas
+
+    @cached_property
+    def vector_functions(self) -> list[VectorFunction]:
+        """One for each way in which the model can treat the phase at merger."""
+        model, functions = self.model, []
+        phases = ["average", *["draw"] * ("recoil" in model.extensions)]
+        phases += ["predict"] * (bool(model.extensions) and model.extended.predicts_phase)
+        for phase in [] if self.aligned_only else phases:
+            formulas, (name, remark) = model.formulas(vectors=True, phase=phase), _BY_PHASE[phase]
+            summary = f"{_VECTORS} {remark}" if model.extensions else _VECTORS
+            outputs = formulas.outputs if self.evolution else formulas.written_out()
+            used = {node.name for node in walk(output.formula for output in outputs)}
+            evolved = {part: f"{END}.{part}" for part in self.evolution if part in used}
+            functions.append(VectorFunction(name, summary, formulas.inputs, outputs, evolved))
+        return functions
 
     @property
-    def vector_functions(self) -> dict[str, Formulas]:
-        """The functions of spin vectors, each of which gives all its outputs at once."""
-        return {"precessing_remnant": self.model.precessing}
+    def evolution(self) -> Mapping[str, Expr]:
+        """The binary just before its merger, if the model evolves it. The functions share this."""
+        return self.model.precessing.stage.parts if "precession" in self.model.extensions else {}
+
+    @property
+    def left_out(self) -> str:
+        """What the model has and this source lacks, as a sentence. Empty if that is nothing."""
+        missing = ["the terms for precession"] * ("precession" in self.model.extensions)
+        missing += ["the kick"] * (FINAL_KICK in self.model.offered)
+        if not (missing and self.aligned_only):
+            return ""
+        return (
+            f"This export has only the formulas for aligned spins. It leaves out "
+            f"{' and '.join(missing)}, which the Python, JAX and C exports have."
+        )
+
+    @property
+    def header(self) -> list[str]:
+        """Paragraphs, without anything that could end a comment in any of the languages."""
+        model = self.model
+        header = [f"The remnant model {model.name}, exported by nrfit {__version__}."]
+        if model.synthetic:
+            header.append("SYNTHETIC: it was fitted to made-up data. Do not use it for science.")
+        header += [self.left_out, _CONVENTIONS]
+        header.append(f"Calibrated for {model.coverage}. Beyond that it extrapolates.")
+        extensions = [] if self.aligned_only else list(model.extensions.values())
+        return [_inert(text) for text in (*header, *_provenance(model.whole, extensions)) if text]
 
     def calls(self, text: Callable[[str], str]) -> dict[str, str]:
         """Return how one formula refers to a quantity's own function, given its `text`."""
         return {aligned_name(quantity): text(quantity.name) for quantity in self.model.quantities}
 
-    def require_closed_form(self) -> None:
-        """Refuse a model that needs a loop, for a language in which none is written."""
-        if any(node.loop for node in walk(self.formulas.values())):
+    def closed_form(self) -> Source:
+        """Return what can be written in a language in which no loop is."""
+        source = replace(self, aligned_only=True)
+        if not source.formulas:
+            raise InputError("The kick can be exported only to Python, JAX and C.")
+        if any(node.loop for node in walk(source.formulas.values())):
             raise InputError(
                 f"{self.model.name} cannot be exported to this language: its final spin is the "
                 "root of an equation, so it has no closed form. Python and C solve it."
             )
+        return source
 
     def comment(self, prefix: str) -> str:
         """Return the header as lines that start with `prefix`."""
@@ -60,23 +148,9 @@ class Source(NamedTuple):
         return f"\n{prefix.rstrip()}\n".join(map(wrapper.fill, self.header))
 
 
-def describe_vector_function(formulas: Formulas) -> str:
-    """Say what a function of spin vectors takes and gives."""
-    return (
-        "The remnant for spin vectors, with z along the orbital angular momentum and x from "
-        "body 2 to body 1. chi1 and chi2 are the z components. The final spin is a magnitude, "
-        "unless both spins are along z."
-    )
-
-
-def source_of(model: Fit) -> Source:
-    """Return the formulas and the header of `model`."""
-    origin = _provenance(model.require_complete())
-    header = [f"The remnant model {model.name}, exported by nrfit {__version__}."]
-    if model.synthetic:
-        header.append("SYNTHETIC: it was fitted to made-up data. Do not use it for science.")
-    header += [_CONVENTIONS, f"Calibrated for {model.coverage}. Beyond that it extrapolates."]
-    return Source(model, tuple(map(_inert, [*header, *origin])))
+def describe_function(name: str) -> str:
+    """Say what one of the `Source.formulas` gives."""
+    return f"Return the {name.replace('_', ' ')}{', in km/s' * (name == FINAL_KICK.name)}."
 
 
 def spelled_out(character: str) -> str:
@@ -90,7 +164,7 @@ def _unnamed(formula: Expr) -> Expr:
     return formula
 
 
-def _provenance(fit: Fit) -> Iterator[str]:
+def _provenance(fit: Fit, extensions: Sequence[Extension]) -> Iterator[str]:
     if not fit.hierarchical:
         yield f"Cite {fit.provenance['citation']}."
         return
@@ -102,9 +176,29 @@ def _provenance(fit: Fit) -> Iterator[str]:
     for part in fit.fits.values():
         steps = (f"{name} {step.chosen}" for name, step in part.steps.items() if name != "limit")
         yield f"Ansatz of {part.quantity.label}: {'; '.join(steps)}."
+    for step in extensions:
+        yield _describe_extension(step)
+        sources += step.sources
     citations = dict.fromkeys(str(s["citation"]) for s in sources if s.get("citation"))
     yield f"Cite {uib2016.CITATION}" + (
         f" for the method. For the runs, cite {'; '.join(citations)}." if citations else "."
+    )
+
+
+def _describe_extension(step: Extension) -> str:
+    text = f"The {step.name} step. {' '.join(map(_describe, step.sources))} "
+    if step.frequencies is None:
+        text += f"It holds only for aligned spins, and for {step.coverage}."
+    else:
+        lowest, typical, highest = step.frequencies
+        text += (
+            f"It holds for {step.coverage} in size, and omega_ref from {lowest:g} to {highest:g}."
+        )
+    if step.name == "recoil" or step.frequencies is None:
+        return f"{text} Kicks are in km/s."
+    return (
+        f"{text} That is the orbital frequency at which the spins are given, times m1 + m2. "
+        f"If it is unknown, give {typical:g}, which is typical of the runs."
     )
 
 

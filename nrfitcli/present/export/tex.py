@@ -44,7 +44,7 @@ _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308"
 
 def to_latex(source: Source) -> str:
     """Return the text of the document, with a section for each quantity."""
-    source.require_closed_form()
+    source = source.closed_form()
     header = [*source.header, f"Numbers are rounded to {DIGITS} significant digits."]
     parts = [_START, *(_escape(paragraph) + "\n" for paragraph in header)]
     formulas, calls = source.formulas, source.calls(_left_side)
