@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nrfitcli._text import counted
 from nrfitcli._types import Array
 from nrfitcli.catalog.overlap import BY_RUNS, Overlap, Sources, overlap
 from nrfitcli.errors import FitError, InputError, warn
@@ -24,13 +25,19 @@ from nrfitcli.hierarchy.task import Task
 from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
 from nrfitcli.model.fit import Fit, select_quantities
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, RADIATED_ENERGY, Quantity
 from nrfitcli.physics.runs import Measurements, Runs
 
 N_WORST = 5
 
 _LARGEST = 1e100
 """The squares of larger values may overflow."""
+_LAYERS = {
+    RADIATED_ENERGY.name: ("energy",),
+    FINAL_SPIN.name: ("spin_squared", "spin_z", "spin_xy"),
+    FINAL_KICK.name: ("kick_xy", "kick_z", "aligned_kick"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +53,8 @@ class Score:
     aicc: float | None
     bic: float | None
     seen: Overlap
+    phase: str | None = None
+    """``average`` or ``predict``, for a model with precession on runs of which some precess."""
 
     @property
     def mean(self) -> float:
@@ -85,7 +94,7 @@ class Comparison:
     @property
     def of_interest(self) -> list[Score]:
         """The rows of the user's own fits; without any, the row with the least median error."""
-        given = [score for score in self.scores if not score.refit]
+        given = [score for score in self.scores if not score.refit and score.phase != "predict"]
         own = [score for score in given if score.model not in BUILT_IN]
         return own or [min(given, key=lambda score: score.median)]
 
@@ -105,7 +114,7 @@ def line_up(
     models = named if built_in else [*named, *map(load_fit, BUILT_IN)]
     offered: dict[str, Quantity] = {}
     for model in named or models:
-        for quantity in model.quantities:
+        for quantity in model.offered if quantities else model.quantities:
             if offered.setdefault(quantity.name, quantity).column != quantity.column:
                 raise InputError(
                     f"These models take {quantity.label} from different columns, "
@@ -114,10 +123,18 @@ def line_up(
     label = " or ".join(model.name for model in named) or "list"
     chosen = select_quantities(label, list(offered.values()), quantities)
     for model in named:
-        if not any(quantity.name in model.fits for quantity in chosen):
+        if not any(_has(model, quantity) for quantity in chosen):
             wanted = " or ".join(quantity.label for quantity in chosen)
             raise InputError(f"The model {model.name} has no {wanted}. Leave it out.")
     return models, chosen
+
+
+def with_kick(models: Sequence[Fit], quantities: Sequence[Quantity], runs: Runs) -> list[Quantity]:
+    """Return the default `quantities`, and the kick too if a model and some run have one."""
+    taken = FINAL_KICK.name in (quantity.name for quantity in quantities)
+    given = FINAL_KICK.column in runs.values and runs.measures(FINAL_KICK).any()
+    offered = any(FINAL_KICK in model.offered for model in models)
+    return [*quantities, *[FINAL_KICK] * bool(offered and given and not taken)]
 
 
 def compare(
@@ -131,40 +148,89 @@ def compare(
     """Score those of `models` that have `quantity`, on `runs`, which came from `sources`.
 
     With `refit`, each model that the paper would refit is followed by its refit to `runs`.
+    On precessing runs, a model that can predict the phase at merger is followed by that.
     """
     measured = runs.measurements(quantity)
+    precessing = bool(measured.binaries.tilted.any())
+    if refit and precessing:
+        raise InputError("--refit refits aligned formulas. Leave it out, or --precessing.")
     synthetic_runs = any(source.get("synthetic") for source in sources)
 
     def rows(model: Fit) -> Iterator[Score]:
         seen = overlap(model, quantity.name, measured, sources)
-        values = model.narrowed([quantity.name]).values(measured.binaries)[quantity.name]
-        score = _score(model, quantity, measured, values, seen)
-        yield score
-        if refit and (part := _refit(model, quantity, measured)):
+        narrowed, binaries = model.narrowed([quantity.name]), measured.binaries
+        binaries = with_typical_frequency(model, binaries) if precessing else binaries.aligned()
+        for phase in _phases(model, quantity) if precessing else [None]:
+            outputs = narrowed.outputs(binaries, phase or "average")
+            values = outputs.get(f"{quantity.name}_rms", outputs.get(quantity.name))
+            assert values is not None
+            yield _score(model, quantity, measured, values, seen, phase)
+        if refit and quantity.name in model.fits and (part := _refit(model, quantity, measured)):
             seen = Overlap(len(measured), BY_RUNS)
             score = _score(
                 model, quantity, measured, measured.binaries.value_of(part.numeric), seen
             )
             yield replace(score, refit=True, synthetic=model.synthetic or synthetic_runs)
 
-    scores = [score for model in models if quantity.name in model.fits for score in rows(model)]
+    scores = [score for model in models if _has(model, quantity) for score in rows(model)]
     return Comparison(quantity, measured, tuple(scores))
 
 
+def with_typical_frequency(model: Fit, binaries: Binaries) -> Binaries:
+    """Return runs' binaries, with a frequency for the `model` where they have none."""
+    step = model.extensions.get("precession")
+    if step is None or step.frequencies is None:
+        return binaries
+    omega = binaries.inputs.get("omega_ref", np.full(len(binaries), np.nan))
+    if count := int((np.isnan(omega) & binaries.tilted).sum()):
+        warn(
+            f"For {counted(count, 'precessing run')} without omega_ref, {model.name} takes "
+            f"{step.frequencies.typical:g}, which is typical of its own runs."
+        )
+    return replace(binaries, omega_ref=np.nan_to_num(omega, nan=step.frequencies.typical))
+
+
+def _has(model: Fit, quantity: Quantity) -> bool:
+    return quantity.name in model.fits or quantity in model.offered
+
+
+def _phases(model: Fit, quantity: Quantity) -> Sequence[str | None]:
+    if not (model.extensions and model.extended.gives(quantity)):
+        return [None]
+    return ["average", "predict"] if model.extended.predicts_phase else ["average"]
+
+
+def _n_coefficients(model: Fit, quantity: Quantity, phase: str | None) -> int:
+    """Count those of the aligned model, and of the layers that the scored values rest on."""
+    part = model.fits.get(quantity.name)
+    count = len(part.calibrated_names) if part else 0
+    if part and phase is None:
+        return count
+    step = model.extended.remnant_step(phase or "average") if part else model.extended.recoil
+    assert step is not None
+    layers = (*_LAYERS[quantity.name], *["orbits"] * (phase == "predict"))
+    return count + sum(len(step.steps[name].coefficients) for name in layers if name in step.steps)
+
+
 def _score(
-    model: Fit, quantity: Quantity, measured: Measurements, values: Array, seen: Overlap
+    model: Fit,
+    quantity: Quantity,
+    measured: Measurements,
+    values: Array,
+    seen: Overlap,
+    phase: str | None = None,
 ) -> Score:
     for name in measured.ids[~(abs(values) < _LARGEST)][:1]:
         raise FitError(
             f"{model.name} gives no usable {quantity.label} for run {name}: it overflows."
         )
-    k = len(model.fits[quantity.name].calibrated_names)
+    k = _n_coefficients(model, quantity, phase)
     # Weights apply to a quantity as the hierarchy scales it.
     y, fitted = (quantity.fitted_from(v, measured.binaries) for v in (measured.values, values))
     criteria = least_squares.score(model.name, k, y, fitted, measured.weights)
     residuals = measured.values - values
     return Score(
-        model.name, False, model.synthetic, k, residuals, criteria.aicc, criteria.bic, seen
+        model.name, False, model.synthetic, k, residuals, criteria.aicc, criteria.bic, seen, phase
     )
 
 

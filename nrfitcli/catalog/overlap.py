@@ -11,7 +11,7 @@ from nrfitcli.catalog.cuts import Binary, same_binary
 from nrfitcli.catalog.sources import listed_sources
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.fit import Fit
-from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.quantity import FINAL_KICK, Quantity
 from nrfitcli.physics.runs import Measurements
 
 Sources = Sequence[Mapping[str, Any]]
@@ -42,6 +42,15 @@ class Overlap(NamedTuple):
 
 def overlap(model: Fit, quantity: str, measured: Measurements, sources: Sources) -> Overlap:
     """Count the runs of `measured`, which came from `sources`, that calibrated `model`."""
+    if quantity not in model.fits and "recoil" in model.extensions:
+        return extension_overlap(model, "recoil", FINAL_KICK, measured, sources)
+    if "precession" in model.extensions and (tilted := measured.binaries.tilted).any():
+        fitted = model.fits[quantity].quantity
+        parts = [extension_overlap(model, "precession", fitted, measured[tilted], sources)]
+        parts += [] if tilted.all() else [overlap(model, quantity, measured[~tilted], sources)]
+        counts = [part.n_runs for part in parts if part.n_runs is not None]
+        basis = BY_RUNS if all(part.basis == BY_RUNS for part in parts) else BY_SOURCES
+        return Overlap(sum(counts) if len(counts) == len(parts) else None, basis)
     own = _own_overlap(model, quantity, measured, sources)
     if not (model.start_sources and model.fits[quantity].layer):
         return own

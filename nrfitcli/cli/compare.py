@@ -38,14 +38,15 @@ def command(
     """Score models on a catalog, and say how many of its runs each was calibrated to.
 
     --model repeats. Your fit files are shown beside every built-in model. If you name a
-    built-in model too, only the models that you name are shown.
+    built-in model too, only the models that you name are shown. With --precessing, aligned
+    models are augmented, and a model with recoil has a second row with the phase predicted.
 
     \b
     Examples:
       nrfit compare -c sxs --refit
       nrfit compare -c paper-bam --model fit.json --residuals runs.csv
     """
-    from nrfitcli.assess.compare import compare, line_up
+    from nrfitcli.assess.compare import compare, line_up, with_kick
     from nrfitcli.catalog.table import origin_of, runs_of
     from nrfitcli.present.compare import (
         comparison_csv,
@@ -65,6 +66,7 @@ def command(
     models, wanted = line_up(names, quantities)
     loaded = catalog.load(wanted)
     runs, sources = runs_of(loaded), origin_of(loaded)["sources"]
+    wanted = wanted if quantities else with_kick(models, wanted, runs)
     tables = [compare(models, quantity, runs, sources, refit=refit) for quantity in wanted]
     if residuals:
         write_text(residuals, residuals_csv(tables, runs, sources))

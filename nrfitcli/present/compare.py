@@ -40,13 +40,20 @@ def show_comparisons(
     for comparison in comparisons:
         count = counted(len(comparison.measured), "run")
         label = comparison.quantity.label.capitalize()
-        yield heading(f"{label}, {count}")
+        tilted = int(comparison.measured.binaries.tilted.sum())
+        label += " in km/s" * comparison.quantity.is_velocity
+        yield heading(f"{label}, {count}" + f", {tilted} precessing" * bool(tilted))
         yield table(*comparison_table(comparison))
         for score in comparison.of_interest:
             yield "\n" + printable(f"The worst runs for {score.model}:")
             yield table(*_worst_table(comparison.measured, score))
     yield "\n" + LEGEND
     scores = [score for comparison in comparisons for score in comparison.scores]
+    if any(score.phase for score in scores):
+        yield (
+            "χ1 and χ2 are z components. A model with precession is averaged over the phase at "
+            "merger, and its kick is the RMS; the row 'predict' is with --phase predict."
+        )
     if any(score.seen.n_runs for score in scores):
         yield (
             "A model scored on its own calibration runs looks better than it is. "
@@ -65,7 +72,7 @@ def comparison_json(comparisons: Sequence[Comparison], sources: Sources) -> dict
             comparison.quantity.name: {
                 "n_runs": len(comparison.measured),
                 "models": [
-                    {**_record(score), "worst": _worst(comparison.measured, score)}
+                    {**_record(comparison, score), "worst": _worst(comparison.measured, score)}
                     for score in comparison.scores
                 ],
             }
@@ -79,7 +86,7 @@ def comparison_csv(comparisons: Sequence[Comparison], sources: Sources) -> str:
     rows = [
         {
             "quantity": comparison.quantity.name,
-            **_record(score),
+            **_record(comparison, score),
             "n_runs": len(comparison.measured),
             "synthetic_runs": _synthetic(sources),
         }
@@ -96,7 +103,8 @@ def residuals_csv(comparisons: Sequence[Comparison], runs: Runs, sources: Source
         name = comparison.quantity.name
         found = {name: comparison.measured.values}
         for score in comparison.scores:
-            found[f"{name}_minus_{score.model}{'_refit' * score.refit}"] = score.residuals
+            suffix = f"_{_variant(score)}" if _variant(score) else ""
+            found[f"{name}_minus_{score.model}{suffix}"] = score.residuals
         for key, values in found.items():
             columns[key] = np.full(len(runs), np.nan)
             columns[key][runs.measures(comparison.quantity)] = values
@@ -126,10 +134,16 @@ def _synthetic(sources: Sources) -> bool:
     return any(source["synthetic"] for source in sources)
 
 
-def _record(score: Score) -> dict[str, Any]:
+def _variant(score: Score) -> str:
+    """Return what sets a row apart from the one above, which has the same model."""
+    return "refit" if score.refit else "predict" if score.phase == "predict" else ""
+
+
+def _record(comparison: Comparison, score: Score) -> dict[str, Any]:
     return {
         "model": score.model,
         "refit": score.refit,
+        **({"phase": score.phase} if comparison.measured.binaries.in_plane else {}),
         "n_coefficients": score.n_coefficients,
         "mean": score.mean,
         "stdev": score.stdev,
@@ -145,7 +159,7 @@ def _record(score: Score) -> dict[str, Any]:
 
 def _row(score: Score) -> list[str]:
     return [
-        "  refit" if score.refit else score.model,
+        f"  {_variant(score)}" if _variant(score) else score.model,
         str(score.n_coefficients),
         *map(_error, (score.mean, score.stdev)),
         *(number(criterion, ".1f") for criterion in (score.aicc, score.bic)),

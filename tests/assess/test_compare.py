@@ -16,6 +16,7 @@ from nrfitcli.catalog.table import origin_of, runs_of
 from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
 
+from support.precessing import demo_precessing
 from support.stand_in import stand_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::nrfitcli.errors.NrfitWarning")
@@ -252,3 +253,45 @@ def test_the_residuals_have_a_row_for_each_run(nrfit, mine):
 )
 def test_the_residuals_replace_nothing_else(nrfit, mine, flags, said):
     assert said in nrfit("compare", "-c", "mine.csv", "--residuals", *flags, status=2).stderr
+
+
+PRECESSING = ("compare", "--precessing", "--model", "nrfit2026p", "--model", "nrfit2026")
+
+
+def test_precessing_runs_are_scored_averaged_predicted_and_augmented(nrfit):
+    result = json.loads(nrfit(*PRECESSING, "--format", "json", "--residuals", "runs.csv").stdout)
+    averaged, predicted, augmented = result["quantities"]["final_spin"]["models"]
+    assert [row["phase"] for row in (averaged, predicted, augmented)] == [
+        "average",
+        "predict",
+        None,
+    ]
+    assert 2 * predicted["p95"] < averaged["p95"] < augmented["p95"] / 3
+    assert predicted["n_coefficients"] > averaged["n_coefficients"] > augmented["n_coefficients"]
+    assert [row["model"] for row in result["quantities"]["final_kick"]["models"]] == [
+        "nrfit2026p"
+    ] * 2
+    runs = pd.read_csv("runs.csv")
+    assert runs.chi1x.any() and runs.final_kick.max() > 1000
+    # The synthetic runs are this model, with a noise of 1 km/s at weight 1.
+    assert runs.final_kick_minus_nrfit2026p_predict.abs().median() < 3
+    assert "aligned formulas" in nrfit(*PRECESSING, "--refit", status=2).stderr
+
+
+def test_a_run_without_a_frequency_is_scored_at_a_typical_one_and_says_so(nrfit):
+    frame = demo_precessing().to_frame().query("chi1x != 0").head(20)
+    frame.assign(omega_ref=[np.nan, *frame.omega_ref[1:]]).to_csv("mine.csv", index=False)
+    result = nrfit(*PRECESSING, "-c", "mine.csv", "--quantity", "final-spin")
+    assert "1 precessing run without omega_ref" in result.stderr
+    assert "20 runs, 20 precessing" in result.stdout and "\n  predict" in result.stdout
+
+
+def test_the_kick_of_aligned_runs_is_scored_where_both_sides_have_one(nrfit):
+    def tables(*flags):
+        return json.loads(nrfit("compare", *flags, "--format", "json").stdout)["quantities"]
+
+    (row,) = tables("-c", "demo-precessing", "--quantity", "final-kick")["final_kick"]["models"]
+    assert row["model"] == "nrfit2026p" and 0 < row["median"] < 3 and "phase" not in row
+    assert "final_kick" in tables("-c", "demo-precessing", "--model", "nrfit2026p")
+    assert "final_kick" not in tables("-c", "demo-precessing", "--model", "nrfit2026")
+    assert "final_kick" not in tables("-c", "paper-bam", "--model", "nrfit2026p")
