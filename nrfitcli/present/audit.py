@@ -30,7 +30,7 @@ def show_audit(audit: Audit) -> Iterator[RenderableType]:
     yield f"{count} of {audit.n_runs} {kind} flagged ({count / audit.n_runs:.1%}). None is removed."
     if audit.outliers:
         yield from _outliers(audit.outliers)
-    yield heading(f"Twins, within {audit.tolerance:g} in η, χ1 and χ2")
+    yield heading(f"Twins, within {audit.tolerance:g} in η and each spin component")
     n_twins = sum(map(len, audit.twins))
     yield f"Configurations run more than once: {len(audit.twins)}, with {n_twins} runs in all."
     for name, scatter in audit.scatter.items():

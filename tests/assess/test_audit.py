@@ -11,6 +11,7 @@ from nrfitcli.assess.audit.findings import audit
 from nrfitcli.catalog.table import runs_of
 
 from support.catalogs import with_other_runs
+from support.precessing import demo_precessing
 
 SIGN_ERRORS = {"GT0765", "GT0768", "GT0769"}
 BAD_GATECH = SIGN_ERRORS | {"GT0568", "GT0601"}
@@ -226,3 +227,22 @@ def test_a_fault_of_3e_3_is_found_among_30_real_runs(sxs_file):
         runs = runs_of(catalog)[rng.choice(len(catalog), 30, replace=False)]
         runs.values["final_spin"][0] += 3e-3
         assert runs.ids[0] in audit(with_other_runs(catalog, runs)).flagged
+
+
+def test_a_precessing_run_is_judged_by_the_precessing_model(nrfit):
+    frame = demo_precessing().to_frame()
+    frame = pd.concat([frame.query("chi1x != 0").head(60), frame.query("chi1x == 0").head(30)])
+    bad, twin, turned = (frame.iloc[[row]] for row in (0, 1, 1))
+    frame.loc[bad.index, "final_spin"] += 0.05
+    turned = turned.assign(
+        id="turned", chi1x=-twin.chi1x, chi1y=-twin.chi1y, chi2x=-twin.chi2x, chi2y=-twin.chi2y
+    )
+    table = pd.concat([frame, twin.assign(id="twin"), turned])
+    table.drop(columns=[f"final_spin_{axis}" for axis in "xyz"]).to_csv("mine.csv", index=False)
+    flags = ["catalog", "audit", "-c", "mine.csv", "--precessing"]
+    result = json.loads(nrfit(*flags, "--format", "json").stdout)
+    assert result["flagged"] == list(bad.id)
+    assert [group for group in result["twins"]["groups"] if "twin" in group] == [[*twin.id, "twin"]]
+    references = {name: each["reference"] for name, each in result["quantities"].items()}
+    assert references["precessing_final_spin"] == "nrfit2026p" != references["final_spin"]
+    assert max(map(len, nrfit(*flags).stdout.splitlines())) <= 80

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,7 +13,7 @@ from nrfitcli._types import Progress, no_progress
 from nrfitcli.assess.audit.energy import Energies, compare_energies
 from nrfitcli.assess.audit.outliers import Outlier, outliers
 from nrfitcli.assess.audit.scatter import Scatter, twin_scatter
-from nrfitcli.assess.audit.trend import Trend, fit_trend
+from nrfitcli.assess.audit.trend import Trend, fit_trend, precessing_trend
 from nrfitcli.assess.twins import STRICT, twin_groups
 from nrfitcli.catalog.table import Catalog, runs_of
 from nrfitcli.errors import warn
@@ -39,7 +39,7 @@ class Audit:
     twins: list[list[str]]
     """The ids of each configuration that was run more than once."""
     scatter: Mapping[str, Scatter]
-    """By quantity."""
+    """By quantity. Precessing runs are apart, under ``precessing_NAME``."""
     outliers: list[Outlier]
     energies: Energies
 
@@ -60,44 +60,69 @@ def audit(
 ) -> Audit:
     """Audit a catalog. `tolerance` is that of twins, and does not affect the outliers."""
     runs = runs_of(catalog)
-    trends: list[Trend] = []
+    trends: dict[str, Trend] = {}
     if len(runs) < MIN_RUNS:
         warn(
             f"With fewer than {MIN_RUNS} runs, only a gross error can show. Add a larger "
             "catalog with -c, to test these runs against it."
         )
     with threadpool_limits(1, user_api="blas"):
-        for quantity in quantities:
-            progress(f"Fitting {quantity.label}", len(trends), len(quantities))
-            measured = runs.measurements(quantity)
-            _warn_of_stray_codes(quantity, measured)
-            trends.append(fit_trend(quantity, measured))
-            _warn_of_offsets(trends[-1])
+        for done, quantity in enumerate(quantities):
+            progress(f"Fitting {quantity.label}", done, len(quantities))
+            trends |= _trends(quantity, runs.measurements(quantity))
+    for trend in trends.values():
+        _warn_of_stray_codes(trend)
+        _warn_of_offsets(trend)
     return Audit(
         len(runs),
         catalog.synthetic,
         tolerance,
         _twin_ids(runs, tolerance),
-        {trend.quantity.name: twin_scatter(trend, tolerance) for trend in trends},
-        outliers(trends),
+        {name: twin_scatter(trend, tolerance) for name, trend in trends.items()},
+        outliers(trends.values()),
         compare_energies(runs),
     )
 
 
-def _warn_of_stray_codes(quantity: Quantity, measured: Measurements) -> None:
+def _trends(quantity: Quantity, measured: Measurements) -> dict[str, Trend]:
+    """Return the trend of the aligned runs and that of the precessing ones, if there are any."""
+    tilted, trends = measured.binaries.tilted, {}
+    if not tilted.all():
+        aligned = replace(measured, binaries=measured.binaries.aligned())[~tilted]
+        trends[quantity.name] = fit_trend(quantity, aligned)
+    if tilted.any():
+        if trend := precessing_trend(quantity, measured[tilted]):
+            trends[f"precessing_{quantity.name}"] = trend
+        else:
+            warn(
+                f"No built-in model gives the {quantity.label} of precessing runs, so "
+                f"{tilted.sum()} of its values are not audited."
+            )
+    return trends
+
+
+def _runs_of(code: str, trend: Trend) -> str:
+    kind = "precessing" * bool(trend.measured.binaries.in_plane)
+    return " ".join(filter(None, (code, kind, "runs")))
+
+
+def _warn_of_stray_codes(trend: Trend) -> None:
     """The trend follows a fault that most runs share, so test each code on the published fit."""
+    quantity, measured = trend.quantity, trend.measured
     published = published_part(quantity)
     if published is None:
         return
     limit = _STRAY_SIGMAS * np.sqrt(published.steps["3d"].noise_variance or 0.0)
-    misses, by_code = abs(measured.values - published.values(measured.binaries)), defaultdict(list)
+    # The published fit knows no precession, and the trend of such runs follows no fault.
+    expected = trend.smooth if measured.binaries.in_plane else published.values(measured.binaries)
+    misses, by_code = abs(measured.values - expected), defaultdict(list)
     for code, miss in zip(measured.codes, misses, strict=True):
         by_code[code].append(miss)
     for code in sorted(by_code):
         miss = np.quantile(by_code[code], 0.75)
         if miss > limit:
             warn(
-                f"A quarter of the {f'{code} ' if code else ''}runs miss the published "
+                f"A quarter of the {_runs_of(code, trend)} miss the published "
                 f"{quantity.label} by {miss:.1e} or more, which no NR error explains. Check that q "
                 "is m1/m2, which body each spin belongs to, and the units."
             )
@@ -111,7 +136,7 @@ def _warn_of_offsets(trend: Trend) -> None:
     for code, offset in trend.reference.offsets.items():
         if offset.significant and abs(offset.value) > limit:
             warn(
-                f"The {f'{code} ' if code else ''}runs have an offset of {offset.value:+.1e} ± "
+                f"The {_runs_of(code, trend)} have an offset of {offset.value:+.1e} ± "
                 f"{offset.error:.0e} in {trend.quantity.label} from {trend.reference.model}. No "
                 "run is flagged for that. Check how the value is measured, and at what time."
             )

@@ -44,7 +44,12 @@ def outliers(trends: Iterable[Trend]) -> list[Outlier]:
         rows = is_outlier(trend)
         runs, expected = trend.measured[rows], trend.expected[rows]
         names = np.full(len(runs), trend.quantity.name)
-        columns = [runs.ids, runs.codes, *runs.binaries.inputs.values(), names, runs.values]
-        columns += [expected, trend.scores[rows], has_wrong_sign(runs.values, expected)]
+        columns = [runs.ids, runs.codes, *runs.binaries.aligned().inputs.values(), names]
+        columns += [
+            runs.values,
+            expected,
+            trend.scores[rows],
+            has_wrong_sign(runs.values, expected),
+        ]
         found += map(Outlier._make, zip(*(column.tolist() for column in columns), strict=True))
     return sorted(found, key=lambda outlier: -outlier.score)

@@ -8,17 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from nrfitcli._types import Array, Mask
+from nrfitcli.assess.compare import with_typical_frequency
 from nrfitcli.corrections.offsets import Offset, offset_of
 from nrfitcli.fitting.statistics import median_size
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.registry import load_fit
-from nrfitcli.model.intervals import Uncertainty, uncertainty
+from nrfitcli.model.intervals import Uncertainty, two_sided_t, uncertainty
 from nrfitcli.model.quantity_fit import QuantityFit
+from nrfitcli.model.spread import extended_bounds
+from nrfitcli.model.step import DEGREES_OF_FREEDOM
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Measurements
 
-_REFINED = "nrfit2026"
+_REFINED, _PRECESSING = "nrfit2026", "nrfit2026p"
+_LEVEL = 0.9
 _BLOCK = 8192
 
 
@@ -51,11 +55,40 @@ def reference(
         return median_size(np.concatenate(parts))
 
     best, known = min(models, key=scatter), _uncertainty(refined, binaries)
+    return _with_offsets(best, models[best], known, measured, codes)
+
+
+def precessing_reference(
+    quantity: Quantity, measured: Measurements, codes: Mapping[str, Mask]
+) -> tuple[Reference, Array] | None:
+    """Return the reference of precessing runs, and the scale of its errors at each.
+
+    It is averaged over the phase at merger, which not every code's metadata can predict.
+    """
+    published = uib2016.published_part(quantity)
+    if published is None:
+        return None
+    name = published.quantity.name
+    model = load_fit(_PRECESSING).narrowed([name])
+    binaries = with_typical_frequency(model, measured.binaries)
+    inputs, scales = model.inputs_of(binaries), []
+    for confidence in (True, False):
+        lower, upper = extended_bounds(model, binaries, "average", inputs, _LEVEL, confidence)[name]
+        scales.append((upper - lower) / (2 * two_sided_t(_LEVEL, DEGREES_OF_FREEDOM)))
+    # The phase scatters the runs, but shifts no code.
+    known = Uncertainty(scales[0][:, None], np.zeros(len(measured)), DEGREES_OF_FREEDOM)
+    values = model.formulas_for(binaries)(inputs)[name]
+    return _with_offsets(_PRECESSING, values, known, measured, codes), scales[1]
+
+
+def _with_offsets(
+    model: str, values: Array, known: Uncertainty, measured: Measurements, codes: Mapping[str, Mask]
+) -> Reference:
     offsets, shifts = {}, np.zeros(len(measured))
     for code, runs in codes.items():
-        if offset := offset_of(measured.values - models[best], known, runs):
+        if offset := offset_of(measured.values - values, known, runs):
             offsets[code], shifts[runs] = offset, offset.value * offset.significant
-    return Reference(best, models[best], known.modes[:, 0], offsets, shifts)
+    return Reference(model, values, known.modes[:, 0], offsets, shifts)
 
 
 def _uncertainty(fit: QuantityFit, binaries: Binaries) -> Uncertainty:

@@ -5,7 +5,8 @@ with Student's t for the runs and a noise scale for each code. It needs none of 
 hierarchy's subsets, so any catalog can be audited.
 
 A thin catalog cannot vouch for itself: so free a trend would follow a bad run. There it is the
-best built-in model, and the terms are held close to zero.
+best built-in model, and the terms are held close to zero. No catalog vouches for its precessing
+runs, in seven dimensions: their trend is the built-in model alone.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nrfitcli._types import Array, Mask
-from nrfitcli.assess.audit.reference import Reference, reference
+from nrfitcli.assess.audit.reference import Reference, precessing_reference, reference
 from nrfitcli.assess.twins import twin_groups
 from nrfitcli.corrections.noise import NoiseModel, members_by_code
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior, regress
@@ -25,6 +26,7 @@ from nrfitcli.fitting.statistics import median_size
 from nrfitcli.formula.basis import Basis
 from nrfitcli.formula.refinement import refinement_basis
 from nrfitcli.model.builtin.uib2016 import published_part
+from nrfitcli.model.intervals import two_sided_t
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import DEGREES_OF_FREEDOM
 from nrfitcli.physics.binary import M2, Binaries
@@ -120,6 +122,24 @@ def fit_trend(quantity: Quantity, measured: Measurements) -> Trend:
         allowed=scaling * np.hypot(noise, uncertainty),
         reference=known,
     )
+
+
+def precessing_trend(quantity: Quantity, measured: Measurements) -> Trend | None:
+    """Return the trend of precessing runs, or None if the built-in model lacks the quantity.
+
+    A code may scatter more widely than that model's own runs do, but a small one not by much.
+    """
+    codes = members_by_code(measured)
+    found = precessing_reference(quantity, measured, codes)
+    if found is None:
+        return None
+    known, noise = found
+    expected = known.values + known.shifts
+    for runs in codes.values():
+        usual = median_size((measured.values - expected)[runs] / noise[runs])
+        widest = _WIDEST if runs.sum() < _FEW_RUNS else math.inf
+        noise[runs] *= np.clip(usual / two_sided_t(0.5, DEGREES_OF_FREEDOM), 1.0, widest)
+    return Trend(quantity, measured, codes, known.values, expected, noise, noise, known)
 
 
 def has_wrong_sign(values: Array, expected: Array) -> Mask:
