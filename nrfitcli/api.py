@@ -19,7 +19,9 @@ from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.prediction import PhaseChoice, predict
+from nrfitcli.model.ringdown import require_suns
 from nrfitcli.physics.binary import Binaries, InPlaneSpins
+from nrfitcli.samples.single import in_mass_units, reference_frequency
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,6 +74,8 @@ class Model:
         confidence: bool = False,
         phase: str = "average",
         seed: int | None = None,
+        total_mass: ArrayLike | None = None,
+        ringdown: bool = False,
     ) -> Prediction:
         """Predict the remnant of binaries given as numbers, or as arrays that broadcast.
 
@@ -86,18 +90,29 @@ class Model:
         `interval` is a level such as 0.9, and adds the prediction interval. `confidence`
         makes that the narrower confidence interval of the fit itself.
 
+        With `total_mass`, which is m1 + m2, masses and energies are in its units. `ringdown`
+        needs it in suns, and adds the frequency in Hz and damping time in s of the (2,2,0) mode.
+
         Raises `InputError` for values out of range, and warns outside the calibration range.
         """
         given = {"q": q, "chi1": chi1, "chi2": chi2}
         precessing = in_plane1 is not None or in_plane2 is not None
         if precessing:
             given |= _components("in_plane1", in_plane1) | _components("in_plane2", in_plane2)
-        shape, arrays = _as_arrays(given | ({} if omega_ref is None else {"omega_ref": omega_ref}))
+        optional = {"omega_ref": omega_ref, "total_mass": total_mass}
+        shape, arrays = _as_arrays(given | {key: x for key, x in optional.items() if x is not None})
+        mass = None if total_mass is None else arrays.pop()
+        if mass is not None and not np.all((mass > 0) & (mass < np.inf)):
+            raise InputError("total_mass must be a finite number above 0.")
+        if ringdown:
+            require_suns(mass, "Give total_mass.")
         omega = None if omega_ref is None else arrays.pop()
         q, chi1, chi2, *in_plane = arrays
         binaries = Binaries(q, chi1, chi2, InPlaneSpins(*in_plane) if precessing else None, omega)
         choice = PhaseChoice.of(self._fit, phase, seed)
-        columns = predict(self._fit, binaries, interval, confidence, choice)
+        columns = predict(self._fit, binaries, interval, confidence, choice, ringdown=ringdown)
+        if mass is not None:
+            columns |= in_mass_units(columns, mass)
         return Prediction(
             **{key: v.reshape(shape) if shape else float(v[0]) for key, v in columns.items()}
         )
@@ -113,6 +128,7 @@ class Model:
         confidence: bool = False,
         phase: str = "average",
         seed: int | None = None,
+        ringdown: bool = False,
         blank_invalid: bool = False,
     ) -> pd.DataFrame:
         """Predict the remnant of each row, and return the outputs under the same index.
@@ -125,7 +141,6 @@ class Model:
 
         from nrfitcli.samples.formats import frame_samples
         from nrfitcli.samples.request import Request
-        from nrfitcli.samples.single import reference_frequency
         from nrfitcli.samples.stream import evaluate_samples
 
         if not isinstance(frame, pd.DataFrame):
@@ -139,6 +154,7 @@ class Model:
             columns or {},
             frequency,
             phase=PhaseChoice.of(self._fit, phase, seed),
+            ringdown=ringdown,
         )
         (result,) = evaluate_samples(frame_samples(frame), request)
         return pd.DataFrame(dict(result.outputs), index=frame.index)

@@ -73,6 +73,12 @@ _model_options = stack(
     ),
     click.option("--confidence", is_flag=True, help="Make that the narrower confidence interval."),
     click.option(
+        "--ringdown",
+        is_flag=True,
+        help="Add the frequency in Hz and the damping time in s of the (2,2,0) mode. It needs "
+        "masses in suns.",
+    ),
+    click.option(
         "--phase",
         type=click.Choice(["average", "draw", "predict"]),
         default="average",
@@ -166,7 +172,7 @@ def _evaluate_one(flags: Mapping[str, Any]) -> None:
         raise click.UsageError(f"One binary is written as a table, JSON or CSV, not as {output}.")
     predictor = load_fit(flags["model"]).narrowed(flags["quantities"])
     phase = PhaseChoice.of(predictor, flags["phase"], flags["seed"])
-    record = evaluate_one(predictor, binary, interval, confidence, phase)
+    record = evaluate_one(predictor, binary, interval, confidence, phase, flags["ringdown"])
     if form == "json":
         write_json(output, record)
     elif form == "csv":
@@ -202,6 +208,7 @@ def _evaluate_file(flags: Mapping[str, Any]) -> None:
         _constants(flags),
         flags["phi12"] == "draw",
         PhaseChoice.of(predictor, flags["phase"], flags["seed"]),
+        ringdown=flags["ringdown"],
     )
     destination = Destination(rows, form, summary_form, flags["prefix"])
     evaluate_file(flags["input"], flags["label"], request, destination)

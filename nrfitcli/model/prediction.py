@@ -16,6 +16,7 @@ from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.outputs import PHASES, Output, aligned_name
+from nrfitcli.model.ringdown import ringdown_columns
 from nrfitcli.physics.binary import M1, M2, Binaries, has_equal_spins
 from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, RADIATED_ENERGY
 
@@ -74,11 +75,13 @@ def predict(
     rows: Indices | None = None,
     *,
     with_kick_range: bool = False,
+    ringdown: bool = False,
 ) -> dict[str, Array]:
     """Validate one-dimensional input, and return the flat columns that ``evaluate`` gives.
 
     `rows` are the binaries' places in a longer table, which decide the phases that they draw.
     `with_kick_range` adds the range of any kick over the phase, and is for a few binaries.
+    `ringdown` adds that of a binary of one sun.
     """
     if interval is None and confidence:
         raise InputError("A confidence interval needs its level: give --interval too.")
@@ -109,6 +112,8 @@ def predict(
     for name, value in values.items():
         keys = (name, f"{name}_lower", f"{name}_upper")
         columns |= zip(keys, (value, *bounds.get(name, ())), strict=False)
+    if ringdown:
+        columns |= ringdown_columns(model, binaries, phase.kind, inputs, columns)
     if with_kick_range and FINAL_KICK in model.offered:
         columns |= _kick_range(model, inputs)
     return columns

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from nrfitcli.model.ringdown import FREQUENCY
 from nrfitcli.present.wording import WIDTH, model_label
 from nrfitcli.samples.single import BOUNDS, Binary, Cell
 
@@ -49,6 +50,8 @@ def prediction_text(
     if "final_mass" in record:
         units = "units of m1 + m2" if "q" in binary.masses else "the units of m1 and m2"
         notes.append(f"Final mass and radiated energy are in {units}.")
+    if FREQUENCY in record:
+        notes.append("The ringdown is of the (2,2,0) mode, in Hz and s, for masses in suns.")
     if _KICK_RANGE[0] in record:
         least, most = (f"{record[key]:.0f}" for key in _KICK_RANGE)
         span = f"from {least} to {most}" if least != most else f"the same, {most}"

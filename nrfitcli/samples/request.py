@@ -13,6 +13,7 @@ from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import quoted
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.prediction import AVERAGE, PhaseChoice
+from nrfitcli.model.ringdown import require_suns
 from nrfitcli.samples.batches import SampleTable
 from nrfitcli.samples.single import FREQUENCIES, require_frequency
 from nrfitcli.tables.conversion import Converter
@@ -49,6 +50,7 @@ class Request:
     """Whether the angle between the in-plane spins is drawn at random for each row."""
     phase: PhaseChoice = AVERAGE
     """Its seed is that of the angle too."""
+    ringdown: bool = False
 
     @property
     def evolves(self) -> bool:
@@ -80,6 +82,8 @@ def choose_columns(table: SampleTable, request: Request) -> tuple[Layout, dict[i
             f"{header.spelled(layout.frequency)} is in Hz, so it needs the detector-frame masses "
             f"in suns, which {table.name} lacks. Add them, or give Mω with --omega-ref."
         )
+    if request.ringdown and not layout.totals:
+        require_suns(None, f"{table.name} has only their ratio: add m1 and m2, or total_mass.")
     idle = [f"--column {o}={renamed[o]}" for o in renamed if o in added or o not in layout.used]
     idle += [name for ours, (name, _) in added.items() if ours not in layout.used]
     for flag in (flag for flag in idle if not flag.startswith("--column eccentricity=")):
@@ -104,6 +108,8 @@ def describe_columns(table: SampleTable, converter: Converter, request: Request)
         spelled(group) + (suffix and f" for {suffix}") for suffix, group in layout.totals.items()
     ]
     notice(text + (f" Results are in the units of {', and of '.join(units)}." if units else ""))
+    if request.ringdown and not layout.in_suns:
+        notice("The masses are in the source's frame, so the ringdown is not redshifted.")
     for text, doubt in layout.remarks():
         (warn if doubt else notice)(f"{table.name}: {text}")
 

@@ -13,6 +13,7 @@ from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.model.fit import Fit, about
 from nrfitcli.model.prediction import PhaseChoice, predict
+from nrfitcli.model.ringdown import DAMPING_TIME, FREQUENCY, require_suns
 from nrfitcli.physics.binary import Binaries, orbital_frequency
 
 Cell = str | bool | int | float
@@ -21,19 +22,19 @@ BOUNDS = ("_lower", "_upper")
 FREQUENCIES = ["omega_ref", "f_ref"]
 """The ways to say when the spins are given: Mω, or the wave's frequency in Hz."""
 
-_MASSES = ("final_mass", "radiated_energy")
+_MASS_POWERS = {"final_mass": 1, "radiated_energy": 1, FREQUENCY: -1, DAMPING_TIME: 1}
 
 
 def in_mass_units(
     outputs: Mapping[str, Array], total_mass: Array | float, suffix: str = ""
 ) -> dict[str, Array]:
-    """Return those of `outputs` that are masses, in the units of `total_mass`.
+    """Return those of `outputs` that scale with the mass, for `total_mass` and in its units.
 
-    The radiated energy is one, so that it and the final mass add up to m1 + m2.
+    The radiated energy is a mass, so that it and the final mass add up to m1 + m2.
     """
     return {
-        name + suffix + bound: outputs[name + bound] * total_mass
-        for name in _MASSES
+        name + suffix + bound: outputs[name + bound] * total_mass**power
+        for name, power in _MASS_POWERS.items()
         for bound in ("", *BOUNDS)
         if name + bound in outputs
     }
@@ -63,14 +64,23 @@ class Binary(NamedTuple):
 
 
 def evaluate_one(
-    predictor: Fit, binary: Binary, interval: float | None, confidence: bool, phase: PhaseChoice
+    predictor: Fit,
+    binary: Binary,
+    interval: float | None,
+    confidence: bool,
+    phase: PhaseChoice,
+    ringdown: bool = False,
 ) -> dict[str, Cell]:
     """Return the model's name, the binary, and what the model predicts for it."""
     q, total_mass = _ratio_and_total(binary.masses)
+    if ringdown:
+        require_suns(None if "q" in binary.masses else total_mass, "Give --m1 and --m2, not --q.")
     chi1, chi2 = binary.spin1[-1], binary.spin2[-1]
     others = binary.in_plane | _omega_ref(binary, total_mass)
     binaries = Binaries.broadcast([q], chi1, chi2, **others)
-    outputs = predict(predictor, binaries, interval, confidence, phase, with_kick_range=True)
+    outputs = predict(
+        predictor, binaries, interval, confidence, phase, with_kick_range=True, ringdown=ringdown
+    )
     outputs |= in_mass_units(outputs, total_mass)
     given = {**binary.masses, "chi1": chi1, "chi2": chi2, **others}
     values = {key: float(v[0]) for key, v in outputs.items()}

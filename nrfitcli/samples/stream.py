@@ -15,6 +15,7 @@ from nrfitcli.catalog.cuts import default_max_eccentricity
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import column_key, is_number, quoted
 from nrfitcli.model.prediction import predict
+from nrfitcli.model.ringdown import require_suns
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.samples.batches import Batch, SampleTable
 from nrfitcli.samples.request import Request, choose_columns, describe_columns
@@ -74,12 +75,20 @@ def _outputs(request: Request, converted: Converted, valid: Mask, before: int) -
     binaries = converted.binaries[valid] if converted.faults else converted.binaries
     rows = before + np.flatnonzero(valid)
     fractions = predict(
-        request.predictor, binaries, request.interval, request.confidence, request.phase, rows
+        request.predictor,
+        binaries,
+        request.interval,
+        request.confidence,
+        request.phase,
+        rows,
+        ringdown=request.ringdown,
     )
     if converted.faults:
         fractions = {key: _scattered(values, valid) for key, values in fractions.items()}
     outputs = dict(fractions)
     for suffix, total_mass in converted.totals.items():
+        if request.ringdown:
+            require_suns(total_mass[valid])
         outputs |= in_mass_units(fractions, total_mass, suffix)
     return outputs
 
