@@ -109,14 +109,15 @@ def median_in_words(errors: Errors) -> str:
     if not others:
         return f"{said}."
     name, least = min(others, key=lambda pair: pair[1])
-    return f"{said}, against {least:.1e} for {name}" + ", the best other" * (len(others) > 1) + "."
+    among = ", the best of the others" * (len(others) > 1)
+    return f"{said}, against {least:.1e} for {name}{among}."
 
 
 def seen_in_words(name: str, by_kind: Mapping[str, Misses]) -> str | Caution:
     """Say whether the model `name` was calibrated to the runs of each kind, and what follows."""
     said = " ".join(_seen(name, misses, kind) for kind, misses in by_kind.items())
     if all(misses.seen.n_runs == 0 for misses in by_kind.values()):
-        return f"{said} So the test is fair."
+        return said
     return Caution(
         f"{said} Errors on runs that a model has seen understate those on others, and favour it "
         "over one that has seen fewer. 'nrfit validate' measures a fit on held-out runs."

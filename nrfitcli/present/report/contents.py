@@ -38,7 +38,8 @@ def contents(fit: Fit, catalog: Catalog | None = None) -> Section:
     """Return the report of a model on `catalog`, or on its own runs. No figure is drawn yet."""
     reported = ReportedModel(fit, catalog)
     precessing, findings = PrecessingScores(reported), _findings(fit)
-    sections = [result_section(reported, precessing, findings), formula_section(fit)]
+    sections = [result_section(reported, precessing, findings)]
+    sections += [formula_section(fit)] if fit.fits else []
     sections += map(quantity_section, reported.parts)
     if extended := [*precession_sections(precessing)]:
         sections.append(Section("extensions", "Precession and recoil", extended))
@@ -72,7 +73,7 @@ def _title(reported: ReportedModel) -> str:
     elif reported.start:
         what = f"{os.path.basename(reported.start)}, updated with {runs}"
     else:
-        what = f"a fit to {runs}"
+        what = f"{'a fit' if reported.on_own_runs else 'a model extended by a fit'} to {runs}"
     return f"{labels.capitalize()}: {what}" + " (synthetic)" * reported.synthetic
 
 

@@ -45,13 +45,14 @@ def _formula(fit: QuantityFit, known: set[str]) -> Iterator[Block]:
     loops = dict.fromkeys(node.loop for node in walk([fit.numeric]) if node.loop)
     implicit = [(name, loop.step[name]) for loop in loops for name in loop.start]
     value = fit.numeric.args[0] if fit.numeric.op == "named" else fit.numeric
-    yield Equation(fit.quantity.label, value)
+    same = (symbol(name) for name, step in implicit if write(step) == write(value))
+    yield Equation(fit.quantity.label, next(same, value))
     yield from (Equation(symbol(name), step) for name, step in implicit)
     roots = [value, *(step for _, step in implicit)]
     needed = [node for root in roots for node in definitions(root) if write(node) not in known]
     yield from _defining(sorted(needed, key=lambda node: node.name != fit.quantity.symbol))
     if implicit:
-        yield "The final spin stands on both sides of its equation, which is solved by iteration."
+        yield "χf stands on both sides of its equation, which is solved by iteration."
 
 
 def _defining(nodes: Sequence[Expr]) -> list[Equation]:

@@ -32,6 +32,8 @@ def result_section(
     tilted, kicks = precessing.errors, precessing.aligned_kick
     blocks: list[Block] = [*_cautions(reported, findings)]
     blocks += [_headline(part, verdicts.get(part.fit.quantity.name)) for part in reported.parts]
+    if kicks and not tilted:
+        blocks.append(Headline("Kick, in km/s", median_in_words(kicks)))
     if tilted:
         blocks.append(Headline("Precessing spins", precessing.in_words))
     blocks += _standing(reported, findings, judged=bool(verdicts))

@@ -30,6 +30,8 @@ from nrfitcli.present.report.typeset import axis_symbol
 from nrfitcli.present.steps import step_formula
 
 _LINEAR_BIC = 10
+_PLAIN_BIC = 1e5
+"""Larger ones are labelled as powers of ten."""
 _TEST_PARTICLE_Q = 1e8
 _LIMIT_RIVALS = (uib2016.NAME, TWO_D_FIT)
 
@@ -60,7 +62,8 @@ def ranking_plot(reported: ReportedQuantity, name: str) -> Plot:
         axes.set_yscale("symlog", linthresh=_LINEAR_BIC)
         axes.set_ylim(-1.2, max(1.6 * highest, _LINEAR_BIC))
         axes.margins(x=0.07)
-        axes.yaxis.set_major_formatter(ScalarFormatter())
+        if highest < _PLAIN_BIC:
+            axes.yaxis.set_major_formatter(ScalarFormatter())
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.grid(axis="y", color=GREY, alpha=0.4, linewidth=0.5)
 
@@ -85,7 +88,9 @@ def length_plot(name: str, title: str, step: Step) -> Plot:
         axes.axvline(len(step.coefficients), color=GREY, linewidth=0.8, label="chosen")
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(NullFormatter())
-        low, high = np.log10(axes.get_ylim())
+        # Without terms, a kick's rows across its own direction have no residual at all.
+        fitted = np.array([residuals[row.ansatz] for row in rows[1:] or rows])
+        low, high = np.log10([canvas.reach(fitted, 0, margin=0.9), 1.1 * axes.dataLim.ymax])
         axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
