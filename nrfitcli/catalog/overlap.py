@@ -51,6 +51,10 @@ def overlap(model: Fit, quantity: str, measured: Measurements, sources: Sources)
         counts = [part.n_runs for part in parts if part.n_runs is not None]
         basis = BY_RUNS if all(part.basis == BY_RUNS for part in parts) else BY_SOURCES
         return Overlap(sum(counts) if len(counts) == len(parts) else None, basis)
+    if model.hierarchical and (tilted := measured.binaries.tilted).any():
+        # The hierarchy takes no precessing run, whatever source it shares with them.
+        aligned = measured[~tilted]
+        return overlap(model, quantity, aligned, sources) if len(aligned) else Overlap(0, BY_RUNS)
     own = _own_overlap(model, quantity, measured, sources)
     if not (model.start_sources and model.fits[quantity].layer):
         return own

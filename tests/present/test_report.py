@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import nrfitcli
 from nrfitcli.algebra.expression import cbrt, polynomial, sqrt, substitute, symbol, walk
-from nrfitcli.catalog.overlap import extension_overlap
+from nrfitcli.catalog.overlap import extension_overlap, overlap
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
 from nrfitcli.physics.binary import SPIN_PARAMETERS, Binaries
@@ -384,6 +384,12 @@ def test_a_code_that_the_precession_step_never_had_is_not_counted_as_seen():
     measured = runs_of(demo_precessing()).measurements(spin)[:5]
     measured = replace(measured, codes=np.array(["SXS"] * 3 + ["RIT"] * 2, dtype=object))
     assert extension_overlap(model, "precession", spin, measured, sources).n_runs == 3
+
+
+def test_an_aligned_model_has_seen_no_precessing_run_of_its_own_sources():
+    model, runs = load_fit("nrfit2026"), runs_of(demo_precessing())
+    measured = runs[runs.binaries.tilted].measurements(model.quantities[0])
+    assert overlap(model, "final_spin", measured, model.provenance["sources"]).n_runs == 0
 
 
 def test_drawing_needs_no_screen():

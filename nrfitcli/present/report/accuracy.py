@@ -81,6 +81,8 @@ def accuracy_plot(name: str, runs: str, errors: Sequence[Errors]) -> Plot:
         for axes, each in zip(canvas.row(figure, labels, ylabel), shown, strict=True):
             draw_shares(axes, each)
             axes.xaxis.set_major_locator(LogLocator(numticks=10 - 2 * len(shown)))
+            if len(shown) == _MAX_PANELS:
+                axes.tick_params(axis="x", labelsize="x-small")
             axes.xaxis.set_minor_formatter(NullFormatter())
 
     caption = f"The share of the {runs} with |run − model| below a given size; left is better."

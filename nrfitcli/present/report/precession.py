@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from nrfitcli._text import counted
 from nrfitcli._types import Array
-from nrfitcli.catalog.overlap import BY_RUNS, Overlap, extension_overlap, overlap
-from nrfitcli.corrections.precession import with_frequencies
+from nrfitcli.assess.compare import Score, compare, with_typical_frequency
+from nrfitcli.assess.scoring import angle_between
+from nrfitcli.catalog.overlap import overlap
 from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.registry import load_fit
@@ -40,14 +40,6 @@ _KICK_LABEL = "kick in km/s"
 _BEST = "nrfit2026p"
 
 
-class _Prediction(NamedTuple):
-    """What one model gives for the precessing runs."""
-
-    model: Fit
-    outputs: Mapping[str, Array]
-    line: Mapping[str, Any]
-
-
 @dataclass(frozen=True, eq=False)
 class PrecessingScores:
     """The residuals of the reported model on what its aligned part does not cover."""
@@ -58,51 +50,28 @@ class PrecessingScores:
     def tilted(self) -> Runs:
         """The precessing runs, if the model is complete enough to predict them."""
         runs, model = self.reported.runs, self.reported.model
-        if "precession" in model.extensions:
-            runs = with_frequencies(runs)
-        return runs[runs.binaries.tilted & all(part.complete for part in model.fits.values())]
-
-    @cached_property
-    def predictions(self) -> dict[str, _Prediction]:
-        """Those of the model, of its variants and of its rivals, by name."""
-        reported, model, binaries = self.reported, self.reported.model, self.tilted.binaries
-        if not len(self.tilted):
-            return {}
-        found = {reported.name: _Prediction(model, model.outputs(binaries), OWN_LINE)}
-        if model.extensions and model.extended.predicts_phase:
-            dashed = {**OWN_LINE, "linestyle": "--"}
-            found[_PREDICTED] = _Prediction(model, model.outputs(binaries, "predict"), dashed)
-        rivals = [uib2016.NAME]
-        if "precession" in model.extensions:
-            base = replace(model.whole, extensions={})
-            found[_AUGMENTATION] = _Prediction(base, base.outputs(binaries), {"color": SLATE})
-        elif binaries.omega_ref is None or np.isfinite(binaries.omega_ref).all():
-            rivals.append(_BEST)
-        for rival in (load_fit(name) for name in rivals if name != reported.name):
-            found[rival.name] = _Prediction(
-                rival, rival.outputs(binaries), reported.line(rival.name)
-            )
-        return found
+        runs = runs[runs.binaries.tilted & all(part.complete for part in model.fits.values())]
+        if not len(runs):
+            return runs
+        return replace(runs, binaries=with_typical_frequency(model, runs.binaries))
 
     @cached_property
     def by_quantity(self) -> dict[Quantity, Errors]:
         """The residuals on the precessing runs, in each quantity that they and the model have."""
-        found = {}
-        for quantity in self.reported.model.offered:
-            if not len(measured := measurements(self.tilted, quantity)):
+        reported, found = self.reported, {}
+        for quantity in reported.model.offered:
+            if not len(measurements(self.tilted, quantity)):
                 continue
-            rows, label = self.tilted.measures(quantity), _label(quantity)
-            by_model = {
-                name: Misses(
-                    measured.values - each.outputs[quantity.name][rows],
-                    self._seen(each.model, "precession", measured, quantity),
-                    each.line,
-                )
-                for name, each in self.predictions.items()
-                if quantity.name in each.outputs
-            }
+            models, by_model = [self._model], {}
+            if quantity != FINAL_KICK:
+                models += self._rivals
+            for score in compare(models, quantity, self.tilted, reported.sources).scores:
+                if score.phase == "predict" and score.model == reported.name:
+                    by_model[_PREDICTED] = self._misses(score, linestyle="--")
+                elif score.phase != "predict" and quantity != FINAL_KICK:
+                    by_model[score.model] = self._misses(score)
             if by_model:
-                found[quantity] = Errors(label, by_model)
+                found[quantity] = Errors(_label(quantity), by_model)
         return found
 
     @property
@@ -112,31 +81,32 @@ class PrecessingScores:
 
     @cached_property
     def direction(self) -> Errors | None:
-        """The angles between the runs' final spins and the predicted ones."""
-        keys, spin = (
-            [f"{FINAL_SPIN.name}_{axis}" for axis in "xyz"],
-            self.by_quantity.get(FINAL_SPIN),
-        )
-        if spin is None or not all(key in self.tilted.values for key in keys):
+        """The angles between the runs' final spins and the predicted ones, if both are known."""
+        keys = [f"{FINAL_SPIN.name}_{axis}" for axis in "xyz"]
+        spin, values = self.by_quantity.get(FINAL_SPIN), self.tilted.values
+        if not (spin and "precession" in self._model.extensions and values.keys() >= set(keys)):
             return None
-        given = np.column_stack([self.tilted.values[key] for key in keys])
+        given = np.column_stack([values[key] for key in keys])
         rows, by_model = np.isfinite(given).all(axis=1), {}
-        for name, each in self.predictions.items():
-            if keys[0] in each.outputs and rows.any():
-                a, b = given[rows], np.column_stack([each.outputs[key] for key in keys])[rows]
-                angles = np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), (a * b).sum(axis=1))
-                by_model[name] = spin.by_model[name]._replace(residuals=angles)
-        return Errors("angle in radians", by_model) if by_model else None
+        if not rows.any():
+            return None
+        measured = self.tilted[rows].measurements(FINAL_SPIN)
+        seen = overlap(self._model, FINAL_SPIN.name, measured, self.reported.sources)
+        for name, phase in ((self.reported.name, "average"), (_PREDICTED, "predict")):
+            if name in spin.by_model:
+                outputs = self._model.outputs(self.tilted.binaries[rows], phase)
+                angles = angle_between(given[rows], np.column_stack([outputs[k] for k in keys]))
+                by_model[name] = Misses(angles, seen, OWN_LINE)
+        return Errors("angle in radians", by_model)
 
     @cached_property
     def aligned_kick(self) -> Errors | None:
         """The residuals of the kick on the aligned runs, where it needs no phase."""
-        model, measured = self.reported.model, self.aligned_kicks
-        if FINAL_KICK not in model.offered or not len(measured):
+        if FINAL_KICK not in self._model.offered or not len(self.aligned_kicks):
             return None
-        residuals = measured.values - model.outputs(measured.binaries)[f"{FINAL_KICK.name}_rms"]
-        misses = Misses(residuals, self._seen(model, "recoil", measured, FINAL_KICK), OWN_LINE)
-        return Errors(_KICK_LABEL, {self.reported.name: misses})
+        runs, sources = self.reported.runs.aligned(), self.reported.sources
+        (score,) = compare([self._model], FINAL_KICK, runs, sources).scores
+        return Errors(_KICK_LABEL, {score.model: self._misses(score)})
 
     @cached_property
     def aligned_kicks(self) -> Measurements:
@@ -150,22 +120,29 @@ class PrecessingScores:
         for quantity, errors in self.by_quantity.items():
             median = median_and_p95(errors.own.residuals)[0]
             if quantity == FINAL_KICK:
-                medians.append(f"{median:.0f} km/s in the kick, at the predicted phase")
+                medians.append(f"{median:.0f} km/s in the kick, for which the phase is predicted")
             else:
                 medians.append(f"{median:.1e} in {quantity.label}")
         said = f"Its median error on {counted(len(self.tilted), 'run')} is {listed(medians)}."
-        if "precession" in self.reported.model.extensions:
+        if "precession" in self._model.extensions:
             return said
         return f"It is an aligned model, with the paper's augmentation. {said}"
 
-    def _seen(self, model: Fit, step: str, measured: Measurements, quantity: Quantity) -> Overlap:
-        """Count the runs that calibrated a `step` of `model`, or without it the aligned part."""
-        sources = self.reported.sources
-        if step in model.extensions:
-            return extension_overlap(model, step, quantity, measured, sources)
-        if model.hierarchical:
-            return Overlap(0, BY_RUNS)
-        return overlap(model, quantity.name, measured, sources)
+    @cached_property
+    def _model(self) -> Fit:
+        return replace(self.reported.model, name=self.reported.name)
+
+    @property
+    def _rivals(self) -> list[Fit]:
+        """The paper's fit, and the model's own aligned part or else one that has precession."""
+        closest = load_fit(_BEST)
+        if "precession" in self._model.extensions:
+            closest = replace(self._model.whole, name=_AUGMENTATION, extensions={})
+        return [fit for fit in (closest, load_fit(uib2016.NAME)) if fit.name != self._model.name]
+
+    def _misses(self, score: Score, **look: str) -> Misses:
+        line = {"color": SLATE} if score.model == _AUGMENTATION else self.reported.line(score.model)
+        return Misses(score.residuals, score.seen, {**line, **look})
 
 
 def precession_sections(scores: PrecessingScores) -> Iterator[Section]:
