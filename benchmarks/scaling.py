@@ -30,7 +30,7 @@ def write_runs(count: int) -> None:
     import numpy as np
     import pandas as pd
 
-    from nrfitcli.api import load_model
+    from nrfitcli import load_model
 
     random = np.random.default_rng(0)
     subset = random.choice(4, count, p=np.divide(SUBSET_SHARES, sum(SUBSET_SHARES)))

@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any
 from nrfitcli._version import __version__
 
 if TYPE_CHECKING:
-    from nrfitcli.api import Model, Prediction, fit, load_model
+    from nrfitcli.api.assessment import audit, compare, validate
+    from nrfitcli.api.fitting import fit
+    from nrfitcli.api.model import Model, Prediction, load_model
     from nrfitcli.catalog.load import load_catalog
     from nrfitcli.catalog.table import Catalog
     from nrfitcli.errors import FitError, InputError, NrfitError, NrfitWarning
@@ -27,20 +29,22 @@ __all__ = [
     "NrfitWarning",
     "Prediction",
     "__version__",
+    "audit",
+    "compare",
     "fit",
     "load_catalog",
     "load_model",
+    "validate",
 ]
 
 # Imported on first use, so that a prediction does not wait for scipy and pandas.
 _HOMES = {
     **dict.fromkeys(("FitError", "InputError", "NrfitError", "NrfitWarning"), "errors"),
+    **dict.fromkeys(("Model", "Prediction", "load_model"), "api.model"),
+    **dict.fromkeys(("audit", "compare", "validate"), "api.assessment"),
     "Catalog": "catalog.table",
-    "Model": "api",
-    "Prediction": "api",
-    "fit": "api",
+    "fit": "api.fitting",
     "load_catalog": "catalog.load",
-    "load_model": "api",
 }
 
 

@@ -31,7 +31,8 @@ from nrfitcli.hierarchy.two_d import bare_surface
 from nrfitcli.model import conditions
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.coverage import Coverage
-from nrfitcli.model.fit import START_SOURCES, Fit
+from nrfitcli.model.extension import EXTENSIONS
+from nrfitcli.model.fit import START_SOURCES, UNSAVED, Fit
 from nrfitcli.model.intervals import noise_knee
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, STEPS, Step
@@ -67,7 +68,9 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
             fits[quantity.name] = QuantityFit(variant, options.spin_parameter or "s-hat", coverage)
         else:
             fits[quantity.name] = inherit(start, quantity, coverage, options)
-    fit = Fit("fit", fits, origin, runs, precessing_runs=None if runs is everything else everything)
+    fit = Fit(
+        UNSAVED, fits, origin, runs, precessing_runs=None if runs is everything else everything
+    )
     if start is not None and any(part.start for part in fits.values()):
         origin[START_SOURCES] = [*start.start_sources, *start.provenance["sources"]]
         _warn_of_counting_twice(fit, start)
@@ -124,6 +127,10 @@ def advance_extension(
 
     It is fitted to `catalog`, or else to the runs that `fit` carries.
     """
+    if target not in EXTENSIONS:
+        raise InputError(f"There is no step {target!r:.40}. Choose {' or '.join(EXTENSIONS)}.")
+    if max_terms is not None and (type(max_terms) is not int or max_terms < 0):
+        raise InputError(f"--max-terms is {max_terms}; give a whole number from 0.")
     if not all(part.complete for part in fit.fits.values()):
         fit = advance(fit, "3d", progress)
     provenance = {**fit.provenance, "program_version": __version__}

@@ -43,6 +43,12 @@ def test_the_manual_lists_the_attributes_of_each_object():
         nrfitcli.fit,
         nrfitcli.Model.predict,
         nrfitcli.Model.save,
+        nrfitcli.Model.extend,
+        nrfitcli.Model.export,
+        nrfitcli.Model.report,
+        nrfitcli.compare,
+        nrfitcli.validate,
+        nrfitcli.audit,
     ],
 )
 def test_the_manual_lists_the_arguments_of_each_function(function):

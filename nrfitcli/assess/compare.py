@@ -6,7 +6,7 @@ information criteria use the runs' weights.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from nrfitcli._text import counted
 from nrfitcli._types import Array
 from nrfitcli.catalog.overlap import BY_RUNS, Overlap, Sources, overlap
+from nrfitcli.catalog.table import Catalog, origin_of, runs_of
 from nrfitcli.errors import FitError, InputError, warn
 from nrfitcli.fitting import least_squares
 from nrfitcli.fitting.least_squares import refit_formula
@@ -99,18 +100,36 @@ class Comparison:
         return own or [min(given, key=lambda score: score.median)]
 
 
+def compare_on_catalog(
+    names: Sequence[str | Fit],
+    quantities: Sequence[str],
+    load: Callable[[Sequence[Quantity]], Catalog],
+    *,
+    refit: bool = False,
+) -> tuple[list[Comparison], Runs, Sources]:
+    """Return a table for each quantity, and the runs that `load` gave for them."""
+    models, wanted = line_up(names, quantities)
+    catalog = load(wanted)
+    runs, sources = runs_of(catalog), origin_of(catalog)["sources"]
+    wanted = wanted if quantities else with_kick(models, wanted, runs)
+    return [compare(models, each, runs, sources, refit=refit) for each in wanted], runs, sources
+
+
 def line_up(
-    names: Sequence[str] = (), quantities: Sequence[str] = ()
+    names: Sequence[str | Fit] = (), quantities: Sequence[str] = ()
 ) -> tuple[list[Fit], list[Quantity]]:
     """Return the models and quantities that ``--model`` and ``--quantity`` ask for.
 
     Fit files are joined by every built-in model, unless one of those is named too.
     """
-    built_in = {name: name.lower() for name in names if name.lower() in BUILT_IN}
-    named = [
-        load_fit(name).require_complete()
-        for name in dict.fromkeys(built_in.get(name, name) for name in names)
-    ]
+    built_in: dict[str | Fit, str] = {
+        name: name.lower() for name in names if isinstance(name, str) and name.lower() in BUILT_IN
+    }
+    named: list[Fit] = []
+    for name in dict.fromkeys(built_in.get(name, name) for name in names):
+        model = (load_fit(name) if isinstance(name, str) else name).require_complete()
+        taken = model.name in (each.name for each in named)  # as by two fits that are not saved
+        named.append(replace(model, name=f"{model.name} {len(named) + 1}") if taken else model)
     models = named if built_in else [*named, *map(load_fit, BUILT_IN)]
     offered: dict[str, Quantity] = {}
     for model in named or models:

@@ -13,12 +13,13 @@ from joblib import Parallel, delayed
 from nrfitcli._cores import available_cores
 from nrfitcli._signals import cleaning_up
 from nrfitcli._types import Progress, no_progress
-from nrfitcli.assess.folds import Fold
+from nrfitcli.assess.folds import Fold, held_out, k_folds
 from nrfitcli.assess.scoring import HeldOut, joined, score_aligned, score_extended
 from nrfitcli.catalog.overlap import overlap
 from nrfitcli.catalog.table import Catalog, origin_of, runs_of
 from nrfitcli.corrections.precession import with_frequencies
 from nrfitcli.errors import LOGGER, FitError, InputError, NrfitError, NrfitWarning, notice, warn
+from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.fit import Fit
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Runs
@@ -58,9 +59,46 @@ class Validation:
     """The aligned model that every fold kept, if only the extensions were fitted."""
 
     @property
+    def shortfall(self) -> str:
+        """What the `failures` mean for the figures."""
+        return (
+            f"{len(self.failures)} of {len(self.attempts)} fits failed, so the figures leave out "
+            "their held-out runs."
+        )
+
+    @property
     def failures(self) -> list[Attempt]:
         """The fits that failed."""
         return [attempt for attempt in self.attempts if attempt.error]
+
+
+def cross_validate(
+    start: Fit,
+    n_folds: int | None,
+    seed: int,
+    regions: Sequence[str],
+    *,
+    start_from: str | None = None,
+    jobs: int = 1,
+    progress: Progress = no_progress,
+) -> Validation:
+    """Validate `start` on folds, five by default, or on the runs that lie in all `regions`.
+
+    `start_from` is the model whose first steps `start` keeps.
+    """
+    if regions and n_folds is not None:
+        raise InputError("--hold-out takes the place of --folds. Give only one of them.")
+    if jobs < 1:
+        raise InputError(f"--jobs is {jobs}; give a whole number from 1.")
+    start = with_usable_runs(start)
+    if start_from:
+        warn_of_seen_runs(start, load_fit(start_from).require_hierarchy())
+    runs = start.require_all_runs()
+    if regions:
+        folds = [held_out(runs, ",".join(regions))]
+    else:
+        folds = k_folds(runs, 5 if n_folds is None else n_folds, seed)
+    return validate(start, folds, jobs=jobs, progress=progress)
 
 
 def validate(

@@ -46,8 +46,7 @@ def command(
       nrfit compare -c sxs --refit
       nrfit compare -c paper-bam --model fit.json --residuals runs.csv
     """
-    from nrfitcli.assess.compare import compare, line_up, with_kick
-    from nrfitcli.catalog.table import origin_of, runs_of
+    from nrfitcli.assess.compare import compare_on_catalog
     from nrfitcli.present.compare import (
         comparison_csv,
         comparison_json,
@@ -63,11 +62,7 @@ def command(
         raise InputError(
             f"The scores and the residuals cannot both go to {place}. Give -o a file of its own."
         )
-    models, wanted = line_up(names, quantities)
-    loaded = catalog.load(wanted)
-    runs, sources = runs_of(loaded), origin_of(loaded)["sources"]
-    wanted = wanted if quantities else with_kick(models, wanted, runs)
-    tables = [compare(models, quantity, runs, sources, refit=refit) for quantity in wanted]
+    tables, runs, sources = compare_on_catalog(names, quantities, catalog.load, refit=refit)
     if residuals:
         write_text(residuals, residuals_csv(tables, runs, sources))
     if form == "json":

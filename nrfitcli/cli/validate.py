@@ -77,15 +77,12 @@ def command(
       nrfit validate -c sxs --hold-out 'q>4'
       nrfit validate -c sxs --precessing --base nrfit2026
     """
-    from nrfitcli.assess.folds import held_out, k_folds
-    from nrfitcli.assess.validate import on_base, validate, warn_of_seen_runs, with_usable_runs
+    from nrfitcli.assess.validate import cross_validate, on_base
     from nrfitcli.model.builtin.registry import load_fit
     from nrfitcli.present.console import progress_bar, show
     from nrfitcli.present.validate import show_validation, validation_json
 
     source = click.get_current_context().get_parameter_source
-    if regions and source("n_folds") != ParameterSource.DEFAULT:
-        raise InputError("--hold-out takes the place of --folds. Give only one of them.")
     if options["start_from"] == STANDARD_STREAM:
         raise InputError("validate reads --start-from twice, so give it a file or a name, not -.")
     if base is None:
@@ -97,19 +94,20 @@ def command(
                 raise InputError(f"--base keeps the aligned model as it is, so it takes no {flag}.")
         model = load_fit(base)
         start = on_base(model, replace(catalog, precessing=True).load(model.quantities))
-    start = with_usable_runs(start)
-    if options["start_from"]:
-        warn_of_seen_runs(start, load_fit(options["start_from"]).require_hierarchy())
-    runs = start.require_all_runs()
-    folds = [held_out(runs, ",".join(regions))] if regions else k_folds(runs, n_folds, seed)
+    folds = None if source("n_folds") == ParameterSource.DEFAULT else n_folds
     with progress_bar() as progress:
-        result = validate(start, folds, jobs=jobs, progress=progress)
+        result = cross_validate(
+            start,
+            folds,
+            seed,
+            regions,
+            start_from=options["start_from"],
+            jobs=jobs,
+            progress=progress,
+        )
     if form == "json":
         write_json(output, validation_json(result))
     else:
         show(show_validation(result), output)
     if result.failures:
-        raise FitError(
-            f"{len(result.failures)} of {len(result.attempts)} fits failed, so the figures "
-            "leave out their held-out runs."
-        )
+        raise FitError(result.shortfall)

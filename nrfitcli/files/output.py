@@ -53,11 +53,15 @@ def write_text(target: str | os.PathLike[str], text: str) -> None:
 
 def write_json(target: str, document: object) -> None:
     """Write `document` to `target` atomically, as strict JSON."""
+    write_text(target, json_text(document))
+
+
+def json_text(document: object) -> str:
+    """Return `document` as strict JSON."""
     try:
-        text = json.dumps(document, indent=2, allow_nan=False)
+        return json.dumps(document, indent=2, allow_nan=False) + "\n"
     except ValueError:
         raise FitError("The result is not finite, so JSON cannot hold it.") from None
-    write_text(target, text + "\n")
 
 
 def require_writable(target: str) -> None:

@@ -24,6 +24,8 @@ from nrfitcli.physics.runs import Runs
 
 if TYPE_CHECKING:
     from nrfitcli.model.extension import ExtendedModel, Extension
+UNSAVED = "fit"
+"""The name of a fit that has not been written to a file."""
 START_SOURCES = "start_sources"
 """The key in a fit's provenance of the sources of the refined models that it starts from."""
 

@@ -65,7 +65,7 @@ def ringdown_columns(
     if f"{FINAL_MASS}_lower" in columns:
         unknown_phase = "precession" in model.extensions and phase != "predict"
         correlation = _UNKNOWN_PHASE_CORRELATION if unknown_phase else _TILTED_CORRELATION
-        bounds = _bounds(sense, columns, correlation * binaries.tilted)
+        bounds = _bounds(sense, columns, np.where(binaries.tilted, correlation, 0.0))
     for name, value in of_remnant(spin, mass).items():
         keys = (name, f"{name}_lower", f"{name}_upper")
         result |= dict(zip(keys, (value, *bounds.get(name, ())), strict=False))

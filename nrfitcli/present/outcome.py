@@ -76,17 +76,24 @@ def outcome_json(
         "sources": fit.provenance["sources"],
         "quantities": {
             name: {
-                "verdict": str(verdict),
-                "reasons": verdict.reasons,
-                "advice": verdict.advice,
+                **verdict_json(verdict),
                 "complete": fit.fits[name].complete,
-                "errors": verdict.overall and _agreement_json(verdict.overall),
-                "errors_by_code": {code: _agreement_json(a) for code, a in verdict.by_code.items()},
                 "steps": {key: step_json(step) for key, step in fit.fits[name].steps.items()},
             }
             for name, verdict in verdicts.items()
         },
         "warnings": list(warnings),
+    }
+
+
+def verdict_json(verdict: Verdict) -> dict[str, Any]:
+    """Return a verdict, and the errors that it rests on."""
+    return {
+        "verdict": str(verdict),
+        "reasons": verdict.reasons,
+        "advice": verdict.advice,
+        "errors": verdict.overall and _agreement_json(verdict.overall),
+        "errors_by_code": {code: _agreement_json(a) for code, a in verdict.by_code.items()},
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nrfitcli.api import load_model
+from nrfitcli import load_model
 from nrfitcli.catalog.load import load_catalog
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.physics.runs import subsets

@@ -71,8 +71,8 @@ def test_the_interval_of_aligned_spins_is_that_of_independent_errors_in_spin_and
         assert np.mean((lower < values) & (values < upper)) == pytest.approx(0.9, abs=0.005)
 
 
-def test_the_intervals_cover_real_precessing_runs(data):
-    runs = nrfitcli.load_catalog(data / "sxs/simulations_v3.0.0.bz2", precessing=True).to_frame()
+def test_the_intervals_cover_real_precessing_runs(sxs_file):
+    runs = nrfitcli.load_catalog(sxs_file, precessing=True).to_frame()
     runs = runs[(np.hypot(runs.chi1x, runs.chi1y) > 0.01) & (runs.final_spin_z > 0.2)][::3]
     columns = ["q", "chi1x", "chi1y", "chi1", "chi2x", "chi2y", "chi2", "omega_ref"]
     binaries = runs[columns].assign(total_mass=60)

@@ -34,10 +34,24 @@ def formula_section(model: Fit) -> Section:
         )
         blocks.append(
             f"The layers for {' and '.join(model.extensions)} add {count} coefficients, which the "
-            "fit file has. Their steps are below."
+            "fit file has."
         )
     finished = any(part.complete for part in parts)
     return Section("formula", "Final formula" if finished else "Variables", blocks)
+
+
+def formula_text(model: Fit) -> str:
+    """Return the equations of `formula_section` as plain text, in paragraphs."""
+
+    def lines(section: Section) -> Iterator[str]:
+        for block in section.blocks:
+            if isinstance(block, Equation):
+                left = block.left if isinstance(block.left, str) else write(block.left)
+                yield f"{left} = {write(block.right)}"
+            elif isinstance(block, Section):
+                yield from ("", *lines(block))
+
+    return "\n".join(lines(formula_section(model)))
 
 
 def _formula(fit: QuantityFit, known: set[str]) -> Iterator[Block]:

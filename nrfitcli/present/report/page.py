@@ -32,16 +32,40 @@ _PAGE = """<!DOCTYPE html>
 </body>
 </html>
 """
+_FRAGMENT = """<div class="nrfit"><style>.nrfit {{
+{style}
+& {{ padding: .2rem .8rem .6rem; font-size: 14px; }}
+.unstyled {{ display: none; }}
+table {{ table-layout: auto; }}
+summary h4 {{ display: inline; }}
+:is(th, td).l {{ text-align: left; }}
+.equations p {{ margin: 0; }}
+}}</style>
+<p class="unstyled">This view lacks its style, so fractions and roots do not show. Trust the
+notebook, or print <code>model.formula()</code>.</p>
+{body}
+</div>
+"""
 
 
 def write_page(report: Section, images: Mapping[str, bytes], banner: str | None) -> str:
     """Return the page. `images` has the SVG of each plot, in the order of their numbers."""
     return _PAGE.format(
         title=_text(report.title),
-        style=resources.files(__package__).joinpath("style.css").read_text("utf-8"),
+        style=_style(),
         banner=f'<p class="banner">{_text(banner)}</p>' if banner else "",
         body="\n".join(_blocks(report.blocks, images, level=2)),
     )
+
+
+def write_fragment(blocks: Sequence[Block]) -> str:
+    """Return blocks without figures for another's page, with a style that holds only for them."""
+    style = re.sub(r"^(:root|body) ", "& ", _style(), flags=re.MULTILINE)
+    return _FRAGMENT.format(style=style, body="\n".join(_blocks(blocks, {}, level=3)))
+
+
+def _style() -> str:
+    return resources.files(__package__).joinpath("style.css").read_text("utf-8")
 
 
 def _blocks(blocks: Sequence[Block], images: Mapping[str, bytes], level: int) -> Iterator[str]:

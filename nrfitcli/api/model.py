@@ -1,23 +1,21 @@
-"""The public Python interface: checked input in, named arrays out.
-
-Like the commands, each function imports what it needs, so that a prediction waits only for numpy.
-"""
+"""A model in Python: its predictions, its tables, and the files that it writes."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nrfitcli._types import Array
+from nrfitcli.api.catalogs import CatalogLike, Source, as_catalog
 from nrfitcli.errors import InputError
-from nrfitcli.fitting.ranking import Rule
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.registry import load_fit
-from nrfitcli.model.fit import Fit
+from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
+from nrfitcli.model.fit import UNSAVED, Fit
 from nrfitcli.model.prediction import PhaseChoice, predict
 from nrfitcli.model.ringdown import require_suns
 from nrfitcli.physics.binary import Binaries, InPlaneSpins
@@ -26,8 +24,6 @@ from nrfitcli.samples.single import in_mass_units, reference_frequency
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
-
-    from nrfitcli.catalog.table import Catalog
 
 
 class Prediction(SimpleNamespace):
@@ -50,6 +46,11 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<nrfit model {self.name}{' (synthetic)' * self.synthetic}>"
+
+    def _repr_html_(self) -> str:
+        from nrfitcli.present.report.overview import overview_html
+
+        return overview_html(self._fit)
 
     @property
     def name(self) -> str:
@@ -159,6 +160,82 @@ class Model:
         (result,) = evaluate_samples(frame_samples(frame), request)
         return pd.DataFrame(dict(result.outputs), index=frame.index)
 
+    def verdict(self) -> dict[str, Any]:
+        """Return each quantity's ``verdict``, ``sound`` or ``doubtful``, with its ``reasons``.
+
+        The keys are those of ``nrfit fit --format json``. The verdict is on the aligned model,
+        and rests on its runs: for a model that does not carry them, this is empty.
+        """
+        from nrfitcli.assess.verdict import judge
+        from nrfitcli.present.outcome import verdict_json
+
+        return {name: verdict_json(verdict) for name, verdict in judge(self._fit).items()}
+
+    def rankings(self) -> pd.DataFrame:
+        """Return a row for each candidate of each step, and of each layer of an extension."""
+        from nrfitcli.present.step_frames import rankings_frame
+
+        return rankings_frame(self._fit)
+
+    def coefficients(self) -> pd.DataFrame:
+        """Return a row for each coefficient, from the last step that fitted it."""
+        from nrfitcli.present.step_frames import coefficients_frame
+
+        return coefficients_frame(self._fit)
+
+    def formula(self) -> str:
+        """Return the formulas for aligned spins, an equation a line, rounded to six digits."""
+        from nrfitcli.present.report.formulas import formula_text
+
+        return formula_text(self._fit)
+
+    def extend(
+        self, step: str, catalog: CatalogLike | None = None, *, max_terms: int | None = None
+    ) -> Model:
+        """Return a new model with the step ``precession`` or ``recoil``, as its command fits it.
+
+        Without `catalog`, the runs are those that this model carries. `max_terms` holds for
+        each layer.
+        """
+        from nrfitcli.catalog.table import Catalog
+        from nrfitcli.pipeline import advance_extension
+
+        before = self._fit.require_hierarchy()
+        precessing = step == "precession" or not isinstance(
+            catalog, Catalog
+        )  # a kick may be aligned
+        runs = None if catalog is None else as_catalog(catalog, None, precessing)
+        after = advance_extension(before, step, catalog=runs, max_terms=max_terms)
+        return judged(replace(after, name=UNSAVED))
+
+    def export(self, path: Source, *, to: str, prefix: str = "") -> None:
+        """Write the model in the language `to`, as ``nrfit export`` does."""
+        from nrfitcli.present.export.languages import export
+
+        export(self._fit, to, path, prefix)
+
+    def report(
+        self,
+        path: Source,
+        *,
+        catalog: CatalogLike | None = None,
+        figures: Source | None = None,
+        figure_format: str = "pdf",
+    ) -> None:
+        """Write the page of ``nrfit report``, on `catalog` or on any runs that the model carries.
+
+        `figures` is a folder, which also gets each figure as a ``pdf`` or ``png``.
+        """
+        from nrfitcli.present.report.write import write_report
+
+        write_report(
+            self._fit,
+            os.fspath(path),
+            catalog=None if catalog is None else as_catalog(catalog, self._fit.quantities, False),
+            figures=None if figures is None else os.fspath(figures),
+            figure_format=figure_format,
+        )
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a fit file, atomically."""
         from nrfitcli.model.file.document import write_fit
@@ -172,6 +249,21 @@ def load_model(name_or_path: str | os.PathLike[str] = uib2016.NAME) -> Model:
     Raises `InputError` if there is no such model, or if the file is damaged or unfinished.
     """
     return Model(load_fit(name_or_path).require_complete())
+
+
+def judged(fit: Fit) -> Model:
+    """Return a fit that has just been made, after warning of any doubts about it."""
+    from nrfitcli.assess.verdict import judge, warn_of_doubts
+
+    warn_of_doubts(fit, judge(fit))
+    return Model(fit)
+
+
+def name_or_fit(model: Model | Source) -> str | Fit:
+    """Return a model as the commands' code takes it. A built-in one is known by its name."""
+    if not isinstance(model, Model):
+        return os.fspath(model)
+    return model.name if model.name in BUILT_IN and model._fit.runs is None else model._fit
 
 
 def _components(name: str, pair: Any) -> dict[str, Any]:
@@ -196,62 +288,3 @@ def _as_arrays(given: Mapping[str, Any]) -> tuple[tuple[int, ...], list[Array]]:
         shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(given, arrays, strict=True))
         raise InputError(f"The shapes do not broadcast together: {shapes}.") from None
     return arrays[0].shape, [array.reshape(-1) for array in arrays]
-
-
-Source = str | os.PathLike[str]
-
-
-def fit(
-    catalog: Catalog | pd.DataFrame | Source | Sequence[Source] = "demo",
-    *,
-    quantities: Source | Sequence[Source] | None = None,
-    criterion: str = Rule.criterion,
-    max_relative_error: float = Rule.max_relative_error,
-    ansatz: str = "auto",
-    eta_ansatz: str | None = None,
-    spin_ansatz: str | None = None,
-    surface_ansatz: str | None = None,
-    drop_coefficients: bool = False,
-    spin_parameter: str | None = None,
-    combine: str | None = None,
-    start_from: Source | None = None,
-    terms: str | Sequence[str] | None = None,
-    joint: bool = False,
-    refine: bool = False,
-    max_terms: int | None = None,
-) -> Model:
-    """Run every step of the hierarchy, and return the model. `Model.save` writes its fit file.
-
-    `catalog` is a `Catalog`, or what `load_catalog` takes. Each keyword is the flag of that
-    name of ``nrfit fit``. Raises `InputError` for bad input, and `FitError` if no
-    acceptable fit exists.
-    """
-    from nrfitcli.assess.verdict import judge, warn_of_doubts
-    from nrfitcli.catalog.load import load_catalog
-    from nrfitcli.catalog.table import Catalog
-    from nrfitcli.hierarchy.options import FitOptions
-    from nrfitcli.physics.definition import resolve_quantities
-    from nrfitcli.pipeline import begin, run_all
-
-    options = FitOptions(
-        criterion=criterion,
-        max_relative_error=max_relative_error,
-        ansatz=ansatz,
-        eta_ansatz=eta_ansatz,
-        spin_ansatz=spin_ansatz,
-        surface_ansatz=surface_ansatz,
-        drop_coefficients=drop_coefficients,
-        spin_parameter=spin_parameter,
-        combine=combine,
-        start_from=None if start_from is None else os.fspath(start_from),
-        terms=terms if terms is None or isinstance(terms, str) else ",".join(terms) or "none",
-        joint=joint,
-        refine=refine,
-        max_terms=max_terms,
-    )
-    wanted = resolve_quantities(quantities)
-    if not isinstance(catalog, Catalog):
-        catalog = load_catalog(catalog, quantities=wanted)
-    result = run_all(begin(catalog, wanted, options))
-    warn_of_doubts(result, judge(result))
-    return Model(result)

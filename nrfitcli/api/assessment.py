@@ -1,0 +1,112 @@
+"""``nrfit compare``, ``validate`` and ``catalog audit``, as functions that return their JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from nrfitcli.api.catalogs import CatalogLike, Source, as_catalog
+from nrfitcli.api.fitting import fit_options
+from nrfitcli.api.model import Model, name_or_fit
+from nrfitcli.assess.audit import findings
+from nrfitcli.assess.compare import compare_on_catalog
+from nrfitcli.assess.twins import STRICT
+from nrfitcli.assess.validate import cross_validate, on_base
+from nrfitcli.errors import InputError, warn
+from nrfitcli.files.output import json_text
+from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.physics.definition import resolve_quantities
+from nrfitcli.pipeline import begin
+from nrfitcli.present.audit import audit_json
+from nrfitcli.present.compare import comparison_json
+from nrfitcli.present.validate import validation_json
+
+
+def compare(
+    catalog: CatalogLike | None = None,
+    models: Model | Source | Sequence[Model | Source] = (),
+    *,
+    quantities: Source | Sequence[Source] | None = None,
+    refit: bool = False,
+    precessing: bool = False,
+) -> dict[str, Any]:
+    """Score models on a catalog, and return the JSON of ``nrfit compare``.
+
+    `catalog` is a `Catalog`, or what `load_catalog` takes; by default the synthetic demo. Your
+    `models` stand beside every built-in one, unless one of those is among them.
+    """
+    tables, _, sources = compare_on_catalog(
+        [name_or_fit(model) for model in _listed(models)],
+        [os.fspath(name) for name in _listed(quantities)],
+        lambda wanted: as_catalog(catalog, wanted, precessing),
+        refit=refit,
+    )
+    return _plain(comparison_json(tables, sources))
+
+
+def validate(
+    catalog: CatalogLike | None = None,
+    *,
+    folds: int | None = None,
+    seed: int = 0,
+    hold_out: str | Sequence[str] = (),
+    jobs: int = 1,
+    base: Model | Source | None = None,
+    quantities: Source | Sequence[Source] | None = None,
+    precessing: bool = False,
+    **options: Any,
+) -> dict[str, Any]:
+    """Measure the errors of `fit` on runs that it did not see; the JSON of ``nrfit validate``.
+
+    Each keyword is the flag of that name, and `options` are the other keywords of `fit`. If only
+    some of the folds can be fitted, that is a warning.
+    """
+    if base is None:
+        checked, wanted = fit_options(**options), resolve_quantities(quantities)
+        start, start_from = (
+            begin(as_catalog(catalog, wanted, precessing), wanted, checked),
+            checked.start_from,
+        )
+    elif given := [*options, *["quantities"] * (quantities is not None)]:
+        raise InputError(f"base keeps the aligned model as it is, so it takes no {given[0]}.")
+    else:
+        model = load_fit(kept) if isinstance(kept := name_or_fit(base), str) else kept
+        start, start_from = on_base(model, as_catalog(catalog, model.quantities, True)), None
+    result = cross_validate(start, folds, seed, _listed(hold_out), start_from=start_from, jobs=jobs)
+    if result.failures:
+        warn(result.shortfall)
+    return _plain(validation_json(result))
+
+
+def audit(
+    catalog: CatalogLike | None = None,
+    *,
+    quantities: Source | Sequence[Source] | None = None,
+    tolerance: float = STRICT,
+    precessing: bool = False,
+) -> dict[str, Any]:
+    """Find outliers, sign errors and twins, and return the JSON of ``nrfit catalog audit``."""
+    if not 0 <= tolerance <= 0.1:
+        raise InputError(f"The tolerance is {tolerance}; give one from 0 to 0.1.")
+    wanted = resolve_quantities(quantities)
+    return _plain(
+        audit_json(findings.audit(as_catalog(catalog, wanted, precessing), wanted, tolerance))
+    )
+
+
+def _listed(given: Any) -> list[Any]:
+    return (
+        [given]
+        if isinstance(given, str | os.PathLike | Model)
+        else []
+        if given is None
+        else list(given)
+    )
+
+
+def _plain(document: object) -> dict[str, Any]:
+    """Return what a script would read from the command's output: lists and Python's numbers."""
+    plain: dict[str, Any] = json.loads(json_text(document))
+    return plain
