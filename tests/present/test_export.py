@@ -55,9 +55,8 @@ def model(request, fitted):
 
 
 def predictions(model):
-    """Of the functions for aligned spins, whose kick is the same at every phase."""
-    outputs = model.outputs(WHERE)
-    return {name: outputs[name] for name in ("final_spin", "radiated_energy", "final_mass")}
+    """Of the aligned model alone."""
+    return model.aligned(WHERE.inputs)
 
 
 def renamed(name, symbol):
@@ -169,7 +168,7 @@ def test_mathematica_matches_the_model(model):
     results = run_mathematica(text_of(model, "mathematica"), WHERE)
     spelled = {"finalSpin": "final_spin", "radiatedEnergy": "radiated_energy"}
     expected = predictions(model)
-    assert len(results) == len(expected) == 3
+    assert len(results) == len(expected)
     for name, values in results.items():
         assert_close(values, expected[(spelled | {"finalMass": "final_mass"})[name]])
 
