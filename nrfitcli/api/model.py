@@ -255,7 +255,7 @@ def judged(fit: Fit) -> Model:
     """Return a fit that has just been made, after warning of any doubts about it."""
     from nrfitcli.assess.verdict import judge, warn_of_doubts
 
-    warn_of_doubts(fit, judge(fit))
+    warn_of_doubts(judge(fit))
     return Model(fit)
 
 

@@ -24,21 +24,17 @@ from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.options import FitOptions
 from nrfitcli.hierarchy.task import Task
 from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
+from nrfitcli.model.extension import LAYERS_OF
 from nrfitcli.model.fit import Fit, select_quantities
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
-from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, RADIATED_ENERGY, Quantity
+from nrfitcli.physics.quantity import FINAL_KICK, Quantity
 from nrfitcli.physics.runs import Measurements, Runs
 
 N_WORST = 5
 
 _LARGEST = 1e100
 """The squares of larger values may overflow."""
-_LAYERS = {
-    RADIATED_ENERGY.name: ("energy",),
-    FINAL_SPIN.name: ("spin_squared", "spin_z", "spin_xy"),
-    FINAL_KICK.name: ("kick_xy", "kick_z", "aligned_kick"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,7 +223,7 @@ def _n_coefficients(model: Fit, quantity: Quantity, phase: str | None) -> int:
         return count
     step = model.extended.remnant_step(phase or "average") if part else model.extended.recoil
     assert step is not None
-    layers = (*_LAYERS[quantity.name], *["orbits"] * (phase == "predict"))
+    layers = (*LAYERS_OF[quantity.name], *["orbits"] * (phase == "predict"))
     return count + sum(len(step.steps[name].coefficients) for name in layers if name in step.steps)
 
 

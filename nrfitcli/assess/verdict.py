@@ -9,13 +9,14 @@ A quantity that those models lack is judged by its own uncertainty there, which 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nrfitcli._types import Array
+from nrfitcli.assess.extension_verdict import extension_doubts, extension_residuals
 from nrfitcli.errors import warn
 from nrfitcli.fitting.ranking import POLE
 from nrfitcli.fitting.statistics import median_and_p95
@@ -69,10 +70,12 @@ class Agreement(NamedTuple):
 class Verdict:
     """The judgement of one quantity. Of an unfinished fit, it covers the steps so far."""
 
-    doubts: tuple[Doubt, ...]
-    overall: Agreement | None
-    """None if the fit is unfinished."""
-    by_code: Mapping[str, Agreement]
+    doubts: tuple[Doubt, ...] = ()
+    overall: Agreement | None = None
+    """On the aligned runs. None if the fit is unfinished, or does not carry them."""
+    by_code: Mapping[str, Agreement] = field(default_factory=dict)
+    extended: Agreement | None = None
+    """On the runs of the precession or the recoil step."""
 
     def __str__(self) -> str:
         return DOUBTFUL if self.doubts else SOUND
@@ -89,21 +92,32 @@ class Verdict:
 
 
 def judge(fit: Fit) -> dict[str, Verdict]:
-    """Return the verdict on each quantity. A model that does not carry its runs gets none."""
-    if fit.runs is None:
-        return {}
-    return {
+    """Return the verdict on each quantity, as far as the model carries the runs of its steps."""
+    verdicts = {
         name: _verdict(part, fit.runs.measurements(part.quantity))
         for name, part in fit.fits.items()
+        if fit.runs is not None
     }
+    if not fit.extensions or (fit.runs is None and fit.precessing_runs is None):
+        return verdicts
+    with np.errstate(all="ignore"):
+        doubts = list(extension_doubts(fit))
+        for quantity in filter(fit.extended.gives, fit.offered):
+            earlier = verdicts.get(quantity.name, Verdict())
+            own = [Doubt(*said) for name, *said in doubts if name == quantity.name]
+            residuals = extension_residuals(fit, quantity)
+            verdicts[quantity.name] = replace(
+                earlier, doubts=(*earlier.doubts, *own), extended=residuals and _sizes(*residuals)
+            )
+    return verdicts
 
 
-def warn_of_doubts(fit: Fit, verdicts: Mapping[str, Verdict]) -> None:
+def warn_of_doubts(verdicts: Mapping[str, Verdict]) -> None:
     """Give a warning for each quantity that is doubtful."""
     for name, verdict in verdicts.items():
         if verdict.doubts:
             said = " ".join([*verdict.reasons, *verdict.advice])
-            warn(f"The fit of {fit.fits[name].quantity.label} is doubtful. {said}")
+            warn(f"The fit of {name.replace('_', ' ')} is doubtful. {said}")
 
 
 def _verdict(fit: QuantityFit, measured: Measurements) -> Verdict:
@@ -245,11 +259,16 @@ def _rms(values: Array, weights: Array) -> float:
 
 
 def _agreement(fit: QuantityFit, measured: Measurements) -> Agreement:
-    def residuals(model: QuantityFit) -> Residuals:
-        return Residuals(*median_and_p95(measured.values - model.values(measured.binaries)))
+    def residuals(model: QuantityFit) -> Array:
+        return measured.values - model.values(measured.binaries)
 
     published = published_part(fit.quantity)
-    return Agreement(len(measured), residuals(fit), residuals(published) if published else None)
+    return _sizes(residuals(fit), residuals(published) if published else None)
+
+
+def _sizes(own: Array, published: Array | None) -> Agreement:
+    of_paper = None if published is None else Residuals(*median_and_p95(published))
+    return Agreement(len(own), Residuals(*median_and_p95(own)), of_paper)
 
 
 def _unphysical(fit: QuantityFit) -> Iterator[Doubt]:

@@ -283,7 +283,7 @@ def finish(
     replace_fit(fit, output.path, output.fingerprint)
     verdicts = judge(fit)
     other_warnings = list(output.warnings)
-    warn_of_doubts(fit, verdicts)
+    warn_of_doubts(verdicts)
     if output.form == "json":
         write_json(STANDARD_STREAM, outcome_json(fit, verdicts, output.warnings))
     elif not output.quiet:

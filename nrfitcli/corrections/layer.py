@@ -85,7 +85,7 @@ def _record(
 
     def residuals(row: Candidate) -> Residuals:
         fitted = fits[row.form.exact_limit].fitted(row.n_coefficients)
-        return Residuals(*median_and_p95((problem.y - fitted)[noise.members[codes[0].code]]))
+        return Residuals(*median_and_p95((problem.y - fitted)[problem.rows_of(codes[0].code)]))
 
     reason = rule.explain(choice, rankings[exact])
     if True in fits and not exact:

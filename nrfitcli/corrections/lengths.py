@@ -37,13 +37,19 @@ class LayerProblem:
     """The value of each term at points all over the domain, where the errors must hold too."""
     compact: bool = False
     """For a large basis: take fewer sweeps, and record only the leading modes of the error."""
+    n_restraints: int = 0
+    """How many of the last rows only restrain the fit, and are left out of its statistics."""
     earlier_runs: int = 0
     """How many more runs the prior stands for, if it is that of an update."""
 
     @property
     def n_runs(self) -> int:
         """All the runs that the layer rests on."""
-        return len(self.y) + self.earlier_runs
+        return len(self.y) - self.n_restraints + self.earlier_runs
+
+    def rows_of(self, code: str) -> Mask:
+        """Return which rows are measurements by one code."""
+        return self.noise.members[code] & (np.arange(len(self.y)) < len(self.y) - self.n_restraints)
 
 
 class Lengths:
@@ -69,9 +75,16 @@ class Lengths:
 
     def candidates(self, weights: Array) -> list[Candidate]:
         """Score each length with `weights`."""
+        rows = slice(len(self._base) - self._problem.n_restraints)
         layers = np.array([mean for _, mean in self._lengths]) @ self._problem.design.T
         return [
-            score(Length(n, self._exact_limit), n, self._problem.y, self._base + layer, weights)
+            score(
+                Length(n, self._exact_limit),
+                n,
+                self._problem.y[rows],
+                (self._base + layer)[rows],
+                weights[rows],
+            )
             for n, layer in enumerate(layers)
         ]
 

@@ -114,7 +114,7 @@ class EvolvedRuns:
         """
         step = fit_layer(problem, {False: np.zeros(len(problem.y))}, self.rule, self.max_terms)
         errors = Layer(problem.basis, step).errors
-        leading = problem.noise.members[errors.noise[0].code]
+        leading = problem.rows_of(errors.noise[0].code)
         misses = abs(problem.y - problem.design @ coefficient_vector(problem.basis, step))
         scales = errors.noise[0].scale * np.exp(
             problem.noise.features @ [*errors.growth.values()] / 2

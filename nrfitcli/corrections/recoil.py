@@ -7,6 +7,7 @@ noise depends on how fast it turns with the phase, so each kick is fitted more t
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -102,4 +103,6 @@ def _fit(
     basis, inputs = recoil_basis(layer), evolved.inputs | {KICK_SCALE.name: scale}
     noise = [basis.noise_values({**inputs, ACROSS.name: i}) for i in range(len(basis.names))]
     problem = evolved.problem(layer, basis, y, design, np.vstack(noise))
+    if layer == "aligned_kick" and select:  # no run measures the rows across the kick
+        problem = replace(problem, n_restraints=len(problem.y) // 2)
     return evolved.choose(problem) if select else evolved.with_all_terms(problem)

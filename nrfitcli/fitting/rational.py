@@ -94,7 +94,7 @@ class Design:
     @cached_property
     def _spans(self) -> list[slice]:
         """The coefficients that each part has. Most are in only one, which spares much work."""
-        used = [np.flatnonzero(part).tolist() for part in self.columns.any(axis=2)]
+        used = [np.flatnonzero(part).tolist() for part in np.asarray(self.columns.any(axis=2))]
         return [slice(rows[0], rows[-1] + 1) if rows else slice(0) for rows in used]
 
 

@@ -45,6 +45,12 @@ LAYER_SETS = {
     "recoil": [("orbits", "kick_xy", "kick_z", *REMNANT_BASES), ("aligned_kick",)],
 }
 """The layers that each step has. The second set of recoil is for a catalog of aligned runs."""
+LAYERS_OF = {
+    RADIATED_ENERGY.name: ("energy",),
+    FINAL_SPIN.name: ("spin_squared", "spin_z", "spin_xy"),
+    FINAL_KICK.name: ("kick_xy", "kick_z", "aligned_kick"),
+}
+"""The layers that each quantity has."""
 
 
 class Frequencies(NamedTuple):

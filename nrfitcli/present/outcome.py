@@ -9,15 +9,16 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from nrfitcli._text import printable
+from nrfitcli._text import counted, printable
 from nrfitcli.assess.verdict import Agreement, Verdict
 from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.extension import LAYERS_OF
 from nrfitcli.model.file.records import write_step
 from nrfitcli.model.fit import Fit, about
-from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Residuals, Step
+from nrfitcli.physics.quantity import FINAL_KICK
 from nrfitcli.present.console import Tabular, banner, heading, table
-from nrfitcli.present.wording import MISSING, code_label, number
+from nrfitcli.present.wording import MISSING, code_label, number, quantity_title
 
 _MAX_CODES = 3
 _STEP_NAMES = {"eta": "η", "spin": "spin", "2d": "2D", "3d": "3D", "refine": "corrections"}
@@ -37,31 +38,37 @@ def show_outcome(
         yield table(*errors)
         yield ERRORS_NOTE
     for name, verdict in verdicts.items():
-        part = fit.fits[name]
-        yield heading(headline(part, verdict))
+        yield heading(headline(fit, name, verdict))
         yield _labelled(
-            {"Model:": [_choices(part)], "Why:": verdict.reasons, "To do:": verdict.advice}
+            {"Model:": [_choices(fit, name)], "Why:": verdict.reasons, "To do:": verdict.advice}
         )
     if warnings:
         yield heading("Warnings")
         yield from (_labelled({"-": [message]}) for message in warnings)
 
 
-def headline(fit: QuantityFit, verdict: Verdict) -> str:
-    """Return a verdict in a few words."""
-    scope = "" if fit.complete else " so far, and unfinished"
-    return f"{fit.quantity.label.capitalize()}: {verdict}{scope}"
+def headline(fit: Fit, name: str, verdict: Verdict) -> str:
+    """Return the verdict on the quantity `name` in a few words."""
+    scope = "" if _is_complete(fit, name) else " so far, and unfinished"
+    return f"{quantity_title(name)}: {verdict}{scope}"
 
 
 def errors_table(fit: Fit, verdicts: Mapping[str, Verdict]) -> Tabular:
     """Return each finished quantity's errors beside the paper's, in all and by code."""
     rows = []
     for name, verdict in verdicts.items():
+        label = name.replace("_", " ") + ", km/s" * (name == FINAL_KICK.name)
         if verdict.overall:
-            rows.append([fit.fits[name].quantity.label, *_cells(verdict.overall)])
+            rows.append([label, *_cells(verdict.overall)])
         if len(verdict.by_code) > 1:
             largest = list(verdict.by_code.items())[:_MAX_CODES]
             rows += [[f"  {code_label(code)}", *_cells(agreement)] for code, agreement in largest]
+        if verdict.extended:
+            tilted = name != FINAL_KICK.name or fit.extended.predicts_phase
+            runs = "precessing" if tilted else "aligned"
+            rows.append(
+                [f"  {runs}" if verdict.overall else f"{label}, {runs}", *_cells(verdict.extended)]
+            )
     columns = ["", "runs", "median", "95%", f"{uib2016.NAME}: median", "95%"]
     used = len(columns) if any(row[-1] != MISSING for row in rows) else -2
     return Tabular(columns[:used], [row[:used] for row in rows])
@@ -71,17 +78,22 @@ def outcome_json(
     fit: Fit, verdicts: Mapping[str, Verdict], warnings: Sequence[str]
 ) -> dict[str, Any]:
     """Return all that the tables show, as plain JSON."""
+    layers = {
+        name: {key: step_json(step) for key, step in extension.steps.items()}
+        for name, extension in fit.extensions.items()
+    }
     return {
         **about(fit),
         "sources": fit.provenance["sources"],
         "quantities": {
             name: {
                 **verdict_json(verdict),
-                "complete": fit.fits[name].complete,
-                "steps": {key: step_json(step) for key, step in fit.fits[name].steps.items()},
+                "complete": _is_complete(fit, name),
+                "steps": {key: step_json(step) for key, step in _aligned_steps(fit, name).items()},
             }
             for name, verdict in verdicts.items()
         },
+        **({"extensions": layers} if layers else {}),
         "warnings": list(warnings),
     }
 
@@ -93,6 +105,7 @@ def verdict_json(verdict: Verdict) -> dict[str, Any]:
         "reasons": verdict.reasons,
         "advice": verdict.advice,
         "errors": verdict.overall and _agreement_json(verdict.overall),
+        "errors_of_extension": verdict.extended and _agreement_json(verdict.extended),
         "errors_by_code": {code: _agreement_json(a) for code, a in verdict.by_code.items()},
     }
 
@@ -116,9 +129,23 @@ def _cells(agreement: Agreement) -> list[str]:
     return [str(agreement.n_runs), *(number(size, ".1e") for size in sizes)]
 
 
-def _choices(fit: QuantityFit) -> str:
-    named = [f"{_STEP_NAMES[k]} {step.chosen}" for k, step in fit.steps.items() if k in _STEP_NAMES]
-    return "; ".join(named + ["refitted jointly"] * ("joint" in fit.steps))
+def _is_complete(fit: Fit, name: str) -> bool:
+    return name not in fit.fits or fit.fits[name].complete
+
+
+def _aligned_steps(fit: Fit, name: str) -> Mapping[str, Step]:
+    return fit.fits[name].steps if name in fit.fits else {}
+
+
+def _choices(fit: Fit, name: str) -> str:
+    steps = _aligned_steps(fit, name)
+    named = [f"{_STEP_NAMES[k]} {step.chosen}" for k, step in steps.items() if k in _STEP_NAMES]
+    named += ["refitted jointly"] * ("joint" in steps)
+    for extension in fit.extensions.values():
+        layers = (extension.steps.get(key) for key in LAYERS_OF.get(name, ()))
+        if counts := [len(step.coefficients) for step in layers if step]:
+            named.append(f"{extension.name} {counted(sum(counts), 'term')}")
+    return "; ".join(named)
 
 
 def _labelled(paragraphs: Mapping[str, Sequence[str]]) -> Table:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from nrfitcli import InputError, NrfitWarning, load_model
+from nrfitcli.assess.verdict import judge
 from nrfitcli.formula.precession import remnant_basis
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.file.document import read_fit, write_fit
@@ -131,3 +132,20 @@ def test_a_precessing_run_without_a_frequency_is_left_out_and_named(nrfit):
 )
 def test_what_cannot_be_fitted_is_a_clear_error(nrfit, arguments, message):
     assert message in nrfit(*arguments, status=2).stderr
+
+
+def test_a_well_fitted_extension_is_sound_and_one_of_few_runs_is_not(nrfit):
+    verdicts = judge(demo_extended())
+    assert {name: str(verdict) for name, verdict in verdicts.items()} == dict.fromkeys(
+        ("final_spin", "radiated_energy", "final_kick"), "sound"
+    )
+    on_runs = verdicts["final_spin"].extended
+    assert on_runs.n_runs == 400 and on_runs.own.median < on_runs.published.median / 3
+
+    runs = demo_precessing().to_frame()
+    runs[(runs.chi1x != 0) & (runs.q < 1.3)].head(14).to_csv("few.csv", index=False)
+    flags = ["nrfit2026", "-c", "few.csv", "--strict", "--format", "json"]
+    result = json.loads(nrfit("fit-recoil", *flags, status=1).stdout)
+    assert result["quantities"]["final_kick"]["verdict"] == "doubtful"
+    assert "strays from nrfit2026p" in result["quantities"]["final_kick"]["reasons"][-1]
+    assert result["extensions"]["recoil"]["kick_z"]["candidates"]

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from nrfitcli.assess.verdict import Verdict, judge
 from nrfitcli.model.conditions import Finding, failed_conditions
+from nrfitcli.model.fit import Fit
+from nrfitcli.physics.quantity import FINAL_KICK
 from nrfitcli.present.outcome import ERRORS_NOTE, errors_table, headline
 from nrfitcli.present.report.accuracy import (
     Errors,
@@ -31,7 +33,12 @@ def result_section(
     aligned = [aligned_errors(part) for part in reported.parts if part.scored]
     tilted, kicks = precessing.errors, precessing.aligned_kick
     blocks: list[Block] = [*_cautions(reported, findings)]
-    blocks += [_headline(part, verdicts.get(part.fit.quantity.name)) for part in reported.parts]
+    blocks += [
+        _headline(model, part, verdicts.get(part.fit.quantity.name)) for part in reported.parts
+    ]
+    if kick := verdicts.get(FINAL_KICK.name):
+        said = " ".join([*kick.reasons, *kick.advice])
+        blocks.append(Headline(headline(model, FINAL_KICK.name, kick), said, str(kick)))
     if kicks and not tilted:
         blocks.append(Headline("Kick, in km/s", median_in_words(kicks)))
     if tilted:
@@ -63,13 +70,13 @@ def _cautions(reported: ReportedModel, findings: Sequence[Finding]) -> Iterator[
         yield Caution(f"The fit is unphysical ({', '.join(failed)}): see the physical checks.")
 
 
-def _headline(part: ReportedQuantity, verdict: Verdict | None) -> Headline:
+def _headline(model: Fit, part: ReportedQuantity, verdict: Verdict | None) -> Headline:
     said = [median_in_words(aligned_errors(part))] if part.scored else []
     if verdict is None:
         size = f"It has {len(part.fit.calibrated_names)} coefficients."
         return Headline(part.fit.quantity.label.capitalize(), " ".join([size, *said]))
     text = " ".join([*verdict.reasons, *verdict.advice, *said])
-    return Headline(headline(part.fit, verdict), text, str(verdict))
+    return Headline(headline(model, part.fit.quantity.name, verdict), text, str(verdict))
 
 
 def _standing(reported: ReportedModel, findings: Sequence[Finding], judged: bool) -> Iterator[str]:
@@ -84,8 +91,8 @@ def _standing(reported: ReportedModel, findings: Sequence[Finding], judged: bool
         )
     elif not reported.on_own_runs:
         said.append("The verdicts rest on the fit's own runs, and the errors on those given.")
-    elif reported.model.extensions:
-        said.append("The verdicts are on the aligned model.")
+    elif reported.model.runs is None:
+        said.append("The verdicts are on the steps for precession and recoil alone.")
     if not (len(reported.runs) or len(reported.aligned)):
         said.append("To score it beside the published fits, give a catalog with -c.")
     elif reported.synthetic and not reported.model.synthetic:
