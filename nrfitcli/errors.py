@@ -25,7 +25,7 @@ class NrfitWarning(UserWarning):
 
 def notice(message: str) -> None:
     """Say how the input was understood, on the ``nrfitcli`` logger at level INFO."""
-    LOGGER.info(message)
+    LOGGER.info(message.encode(errors="backslashreplace").decode())  # a file name may be no UTF-8
 
 
 def warn(message: str) -> None:
