@@ -102,6 +102,8 @@ def describe_columns(table: SampleTable, converter: Converter, request: Request)
     when = "" if request.evolves else ", not evolved"
     if request.evolves and layout.frequency:
         when = f", at {spelled(layout.frequency)}"
+    if request.evolves and layout.x_follows_spin:
+        when += ", with x along the first one's tilt"
     text = f"{label}{'m' if label else 'M'}asses from {spelled(layout.ratio)}{meaning}; "
     text += f"spins from {spelled(*layout.spins, layout.azimuths)}{when}."
     units = [

@@ -88,12 +88,17 @@ class Layout:
     @property
     def oriented(self) -> bool:
         """Whether the spins' azimuths are known, from the line between the bodies."""
-        directed = bool(self.azimuths) and "phi12" not in self.azimuths
         # cogwheel's s1x_n and the rest are measured from the line of sight.
         keys = (self.header.keys[position] for spin in self.spins for position in spin.values())
         if any(key.endswith(("xn", "yn")) for key in keys):
             return False
-        return len(self.frame) != 3 and (directed or not any(map(lacks_direction, self.spins)))
+        return len(self.frame) != 3 and not self.x_follows_spin
+
+    @property
+    def x_follows_spin(self) -> bool:
+        """Whether x is put along the in-plane part of spin 1, for want of its azimuth."""
+        directed = bool(self.azimuths) and "phi12" not in self.azimuths
+        return not directed and any(map(lacks_direction, self.spins))
 
     @property
     def in_suns(self) -> bool:
@@ -120,7 +125,8 @@ class Layout:
         if sizes := {name: i for name, i in along_z.items() if _named_as_size(header, name, i)}:
             text = f"the spins in {header.spelled(sizes)} are taken as signed and aligned."
             yield Remark(f"{text} If they are magnitudes, they need their tilts.", doubt=True)
-        if any(keys[position].startswith(EPOCHS[:2]) for position in self.used.values()):
+        of_bodies = (i for name, i in self.used.items() if name not in self.frequency)
+        if any(keys[position].startswith(EPOCHS[:2]) for position in of_bodies):
             yield Remark(REFERENCE_NOTE)
 
 

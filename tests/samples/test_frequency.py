@@ -54,6 +54,17 @@ def test_a_model_that_takes_no_frequency_does_not_read_it(evaluate):
     assert len(evaluate(f"{MASSES},f_ref\n40,30,0,0,0")) == 1
 
 
+def test_a_reference_frequency_is_no_sign_of_relaxed_values(evaluate, seen):
+    said = evaluate(f"{MASSES},reference_frequency\n40,30,0,0,20").attrs["said"]
+    assert "at reference_frequency" in said and "relaxed" not in said
+
+
+@pytest.mark.parametrize(("azimuths", "said"), [("phi_12,psi", True), ("phi_1,phi_2", False)])
+def test_the_frame_of_vectors_is_named_if_the_file_has_none(evaluate, seen, azimuths, said):
+    result = evaluate(f"q,a_1,a_2,tilt_1,tilt_2,{azimuths}\n2,0.5,0.5,1,1,1,2")
+    assert ("with x along the first one's tilt" in result.attrs["said"]) == said
+
+
 def test_one_binary_takes_the_same_flags(nrfit):
     flags = ("evaluate", "--chi1", 0, "--chi2", 0, "--f-ref", 20)
     record = json.loads(nrfit(*flags, "--m1", 40, "--m2", 30, "--format", "json").stdout)
