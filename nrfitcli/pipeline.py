@@ -53,10 +53,16 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
     """Return a fit of `catalog` that has no steps yet, but for those of ``--start-from``."""
     everything, origin = runs_of(catalog), origin_of(catalog)
     runs = everything.aligned()
+    if len(everything) and not len(runs):
+        raise InputError(
+            "The hierarchy is fitted to aligned runs, and all of these precess. Add aligned runs "
+            "with -c, or fit these on top of a model, as in 'nrfit fit-precession nrfit2026'."
+        )
     start = load_fit(options.start_from).require_hierarchy() if options.start_from else None
     if start is not None:
         options = replace(options, start_from=os.path.basename(start.name))
         origin["synthetic"] |= start.synthetic
+        _warn_of_lost_extensions(start, refitted=runs is not everything)
     names = [quantity.name for quantity in quantities]
     own, fits = {name: options.of_quantity(name, names) for name in names}, {}
     for quantity in quantities:
@@ -75,6 +81,19 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
         origin[START_SOURCES] = [*start.start_sources, *start.provenance["sources"]]
         _warn_of_counting_twice(fit, start)
     return _with_options(fit, own)
+
+
+def _warn_of_lost_extensions(start: Fit, refitted: bool) -> None:
+    if start.extensions:
+        instead = (
+            "--precessing fits them anew, to these runs alone."
+            if refitted
+            else "To fit them again on top of the result, run 'nrfit fit-recoil -c sxs'."
+        )
+        warn(
+            f"--start-from takes only the aligned part of {start.name}, without its steps for "
+            f"{' and '.join(start.extensions)}. {instead}"
+        )
 
 
 def _warn_of_counting_twice(fit: Fit, start: Fit) -> None:
@@ -135,6 +154,11 @@ def advance_extension(
         fit = advance(fit, "3d", progress)
     provenance = {**fit.provenance, "program_version": __version__}
     if catalog is not None:
+        if target in fit.extensions:
+            notice(
+                f"The {target} step of {fit.name} is replaced, not updated: the new one knows "
+                "only these runs."
+            )
         provenance["synthetic"] |= catalog.synthetic
         provenance["precessing_sources"] = origin_of(catalog)["sources"]
         fit = replace(fit, precessing_runs=runs_of(catalog))

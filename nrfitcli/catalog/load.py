@@ -132,9 +132,12 @@ def require_runs(catalog: Catalog) -> Catalog:
     if len(catalog):
         return catalog
     names = ", ".join(source.name for source in catalog.sources)
+    way_out = "Change the cuts or columns, or add a catalog."
+    if any(run.reason == "precessing" for run in catalog.dropped):
+        way_out = "To keep precessing runs, pass --precessing."
     raise InputError(
         f"No usable run in {names}. {left_out(catalog.dropped)} "
-        f"The first is {named(catalog.dropped[:1])} Change the cuts or columns, or add a catalog."
+        f"The first is {named(catalog.dropped[:1])} {way_out}"
     )
 
 

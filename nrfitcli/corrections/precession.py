@@ -35,6 +35,8 @@ FEWEST_RUNS = 10
 
 _NAMED = 8
 _LEVEL = 0.9
+_COLUMNS = {"spin_z": "final_spin_x, final_spin_y and final_spin_z", "aligned_kick": "final_kick"}
+"""What a table may lack, by the first layer that needs it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +86,10 @@ class EvolvedRuns:
         """Return the fit to those rows that have a `y`. A vector has two rows for each run."""
         rows = np.flatnonzero(np.isfinite(y))
         if len(rows) < FEWEST_RUNS:
+            columns = f" that have {_COLUMNS[layer]}" if layer in _COLUMNS else ""
             raise InputError(
                 f"The fit of the {LAYER_TITLES[layer]} needs at least {FEWEST_RUNS} runs that give "
-                f"it, and the catalog has {len(rows)}. Add runs with -c."
+                f"it, and the catalog has {len(rows)}. Add runs{columns}, with -c."
             )
         runs, weights = self.runs[rows % len(self.runs)], self._weights[rows % len(self.runs)]
         measured = Measurements(runs.ids, runs.codes, runs.binaries, y[rows], weights)

@@ -149,3 +149,19 @@ def test_a_well_fitted_extension_is_sound_and_one_of_few_runs_is_not(nrfit):
     assert result["quantities"]["final_kick"]["verdict"] == "doubtful"
     assert "strays from nrfit2026p" in result["quantities"]["final_kick"]["reasons"][-1]
     assert result["extensions"]["recoil"]["kick_z"]["candidates"]
+
+
+def test_a_group_whose_runs_all_precess_is_told_the_way(nrfit):
+    runs = demo_precessing().to_frame()
+    runs = runs[runs.chi1x != 0].head(12)
+    runs.drop(columns=[f"final_spin_{axis}" for axis in "xyz"]).to_csv("mine.csv", index=False)
+    assert "pass --precessing" in nrfit("compare", "-c", "mine.csv", status=2).stderr
+    said = nrfit("fit", "-c", "mine.csv", "--precessing", status=2).stderr
+    assert "all of these precess" in said and "fit-precession nrfit2026" in said
+    said = nrfit("fit-precession", "nrfit2026p", "-c", "mine.csv", status=2).stderr
+    assert "replaced, not updated" in said and "runs that have final_spin_x" in said
+
+
+def test_starting_from_an_extended_model_says_what_is_left_behind(nrfit):
+    said = nrfit("rank-1d", "-c", "paper-bam", "--start-from", "nrfit2026p", "--quiet").stderr
+    assert "without its steps for precession and recoil" in said
