@@ -150,7 +150,7 @@ def advance_extension(
         raise InputError(f"There is no step {target!r:.40}. Choose {' or '.join(EXTENSIONS)}.")
     if max_terms is not None and (type(max_terms) is not int or max_terms < 0):
         raise InputError(f"--max-terms is {max_terms}; give a whole number from 0.")
-    if not all(part.complete for part in fit.fits.values()):
+    if not fit.complete:
         fit = advance(fit, "3d", progress)
     provenance = {**fit.provenance, "program_version": __version__}
     if catalog is not None:
@@ -312,7 +312,7 @@ def _repeat_warnings(before: QuantityFit, after: QuantityFit) -> None:
 
 def _warn_of_violations(fit: Fit) -> None:
     """Test the quantities together, since each was screened alone, or forced and not screened."""
-    if all(part.complete for part in fit.fits.values()):
+    if fit.complete:
         findings = conditions.findings(fit.quantities, fit.values)
         if failed := conditions.failed_conditions(findings):
             warn(f"The model is unphysical ({', '.join(failed)}). 'nrfit check' shows where.")

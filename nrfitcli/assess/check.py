@@ -12,9 +12,9 @@ from nrfitcli._types import Array, ComplexArray
 from nrfitcli.model import conditions
 from nrfitcli.model.conditions import MAX_Q, Finding, worst
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.outputs import FINAL_MASS, PHASES, Output
+from nrfitcli.model.outputs import FINAL_MASS, Output
 from nrfitcli.physics.binary import LIGHT_KM_PER_S, Binaries, InPlaneSpins
-from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, Quantity
+from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN
 from nrfitcli.physics.symmetry import SCALAR, Symmetry
 
 FREQUENCIES = (0.003, 0.008, 0.013, 0.017, 0.022, 0.03, 0.05)
@@ -64,7 +64,7 @@ def _exchange_symmetry(model: Fit) -> Iterator[Finding]:
     grid = conditions.domain()
     room1, room2 = np.sqrt(1 - grid.chi1**2), np.sqrt(1 - grid.chi2**2)
     tilted = replace(grid, in_plane=InPlaneSpins(0.6 * room1, 0.8 * room1, -room2, 0 * room2))
-    augmented = [each.name for each in model.quantities if not _is_extended(model, each)]
+    augmented = [each.name for each in model.quantities if not model.extends(each)]
     for condition, binaries, names in (
         ("exchange symmetry", grid, list(model.fits)),
         ("exchange, tilted spins", tilted, augmented),
@@ -78,10 +78,6 @@ def _exchange_symmetry(model: Fit) -> Iterator[Finding]:
             yield worst(condition, name, "change", binaries, change, margins)
 
 
-def _is_extended(model: Fit, quantity: Quantity) -> bool:
-    return bool(model.extensions) and model.extended.gives(quantity)
-
-
 _Values = dict[tuple[str, str], Array]
 """By the choice of phase and the name of the output."""
 _Ranked = Iterator[tuple[float, Finding]]
@@ -93,12 +89,11 @@ class _Trial:
 
     def __init__(self, model: Fit) -> None:
         self._model = model
-        choices = PHASES[: 1 + ("recoil" in model.extensions) + model.extended.predicts_phase]
         self._outputs = {
             (choice, output.name): output
-            for choice in choices
+            for choice in model.phases
             for output in model.formulas(vectors=True, phase=choice).outputs
-            if _is_extended(model, output.quantity) and output.name != FINAL_MASS
+            if model.extends(output.quantity) and output.name != FINAL_MASS
         }
         self._few = _at_frequencies(conditions.tilted_domain(_N_COMPARED))
 

@@ -210,9 +210,9 @@ def _has(model: Fit, quantity: Quantity) -> bool:
 
 
 def _phases(model: Fit, quantity: Quantity) -> Sequence[str | None]:
-    if not (model.extensions and model.extended.gives(quantity)):
+    if not model.extends(quantity):
         return [None]
-    return ["average", "predict"] if model.extended.predicts_phase else ["average"]
+    return ["average", "predict"] if model.predicts_phase else ["average"]
 
 
 def _n_coefficients(model: Fit, quantity: Quantity, phase: str | None) -> int:

@@ -49,7 +49,7 @@ def extension_doubts(fit: Fit) -> Iterator[tuple[str, str, str]]:
                 )
                 yield name, reason, _MORE_RUNS
     if FINAL_KICK in fit.offered:
-        phased = fit.extended.predicts_phase
+        phased = fit.predicts_phase
         for phase in ("average", "predict") if phased else ("average",):
             binaries = probes if phased else probes.aligned()
             kick, true_kick = (_kick(model, binaries, phase) for model in (fit, best))
@@ -68,11 +68,11 @@ def extension_residuals(fit: Fit, quantity: Quantity) -> tuple[Array, Array | No
 
     The runs are the precessing ones, unless it is the kick of aligned spins.
     """
-    runs = fit.runs if fit.precessing_runs is None else fit.precessing_runs
+    runs = fit.all_runs
     if runs is None or quantity.column not in runs.values:
         return None
     is_kick, binaries = quantity == FINAL_KICK, runs.binaries
-    if is_kick and not fit.extended.predicts_phase:
+    if is_kick and not fit.predicts_phase:
         used, phase = ~binaries.tilted, "average"
     else:
         used = binaries.tilted & np.isfinite(binaries.inputs.get("omega_ref", np.nan))

@@ -150,7 +150,7 @@ def _outputs(fit: Fit, binaries: Binaries) -> _Outputs:
         drawn = predict(fit.narrowed([name]), binaries, LEVEL, phase=PhaseChoice("draw"))
         outputs[REFIT] |= {key: drawn[key] for key in (f"{name}_lower", f"{name}_upper")}
         outputs[REFIT][name] = outputs[REFIT][f"{name}_rms"]
-    if fit.extended.predicts_phase:
+    if fit.predicts_phase:
         outputs[PREDICTED] = predict(fit, binaries, LEVEL, phase=PhaseChoice("predict"))
     return outputs | {AUGMENTED: predict(replace(fit, extensions={}), binaries, LEVEL)}
 

@@ -98,11 +98,11 @@ def judge(fit: Fit) -> dict[str, Verdict]:
         for name, part in fit.fits.items()
         if fit.runs is not None
     }
-    if not fit.extensions or (fit.runs is None and fit.precessing_runs is None):
+    if not fit.extensions or fit.all_runs is None:
         return verdicts
     with np.errstate(all="ignore"):
         doubts = list(extension_doubts(fit))
-        for quantity in filter(fit.extended.gives, fit.offered):
+        for quantity in filter(fit.extends, fit.offered):
             earlier = verdicts.get(quantity.name, Verdict())
             own = [Doubt(*said) for name, *said in doubts if name == quantity.name]
             residuals = extension_residuals(fit, quantity)

@@ -68,7 +68,7 @@ def extension_overlap(
     model: Fit, step: str, quantity: Quantity, measured: Measurements, sources: Sources
 ) -> Overlap:
     """Count the runs of `measured` that calibrated the step ``precession`` or ``recoil``."""
-    runs, extension = model.precessing_runs or model.runs, model.extensions[step]
+    runs, extension = model.all_runs, model.extensions[step]
     if runs is not None:
         return _by_runs(runs.measurements(quantity), measured)
     # A source's count includes runs of the other kind, aligned or not. So the codes limit it.

@@ -303,7 +303,7 @@ def _what_was_written(fit: Fit) -> str:
     source = click.get_current_context().params.get("source")
     kept = source and os.path.isfile(source) and not is_same_file(source, fit.name)
     written = f"Wrote {fit.name}" + (f", and left {source} as it was." if kept else ".")
-    if not all(part.complete for part in fit.fits.values()):
+    if not fit.complete:
         return f"{written} '{fit.finishing_command}' finishes it."
     name = shlex.quote(fit.name)
     return f"{written} Use it with --model {name}, or draw it with 'nrfit report {name}'."

@@ -76,7 +76,7 @@ def _asks_for(catalog: CatalogRequest, fit: Fit) -> bool:
     """Tell whether a catalog is to be read, and refuse cuts that have none to apply to."""
     if catalog.sources:
         return True
-    if fit.runs is None and fit.precessing_runs is None:
+    if fit.all_runs is None:
         if catalog == CatalogRequest():
             notice(
                 f"{fit.name} does not carry its runs. To see its errors, give a catalog with -c."

@@ -25,7 +25,7 @@ from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Layer, Step
 from nrfitcli.physics.binary import CHI1, CHI2
 from nrfitcli.physics.evolution import ALIGNED_END, OMEGA_REF, Constants, EndState, evolve
-from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, RADIATED_ENERGY, REMNANT, Quantity
+from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, RADIATED_ENERGY, Quantity
 from nrfitcli.physics.vectors import Vector
 
 EXTENSIONS = ("precession", "recoil")
@@ -75,6 +75,11 @@ class Extension:
     constants: Constants | None = None
     """Of the evolution. Only the precession step has them."""
 
+    @property
+    def has_phase(self) -> bool:
+        """Whether it predicts the phase at merger, as a recoil step fitted to tilted spins does."""
+        return "orbits" in self.steps
+
     @cached_property
     def layers(self) -> dict[str, Layer]:
         """Each record with its basis."""
@@ -110,19 +115,11 @@ class ExtendedModel:
         self.precession, self.recoil = (extensions.get(name) for name in EXTENSIONS)
         self._stages: dict[bool | None, Stage] = {}
 
-    @property
-    def predicts_phase(self) -> bool:
-        """Whether the recoil step was fitted to precessing runs, with their phases."""
-        return self.recoil is not None and self.recoil.frequencies is not None
-
-    def gives(self, quantity: Quantity) -> bool:
-        """Tell whether the outputs of a quantity come from an extension."""
-        extended = (each.name for each in REMNANT) if self.precession else ()
-        return quantity.name in (FINAL_KICK.name, *extended)
-
     def remnant_step(self, phase: str) -> Extension | None:
         """Return the step whose layers give the mass and the spin, for one of `PHASES`."""
-        return self.recoil if phase != "average" and self.predicts_phase else self.precession
+        if phase != "average" and self.recoil and self.recoil.has_phase:
+            return self.recoil
+        return self.precession
 
     def formulas(self, plain: Formulas, *, vectors: bool, oriented: bool, phase: str) -> Formulas:
         """Return the outputs. `plain` has the aligned model's own, for the same input."""
@@ -151,7 +148,7 @@ class ExtendedModel:
 
     @cached_property
     def merger_phase(self) -> Expr:
-        """The predicted phase, if the model `predicts_phase`."""
+        """The predicted phase, if the recoil step `has_phase`."""
         assert self.recoil is not None
         return recoil.merger_phase(self.recoil.layers["orbits"].components[0])
 
@@ -163,12 +160,12 @@ class ExtendedModel:
 
     @property
     def orbits(self) -> Expr:
-        """The count of orbits from the reference time to the merger, likewise."""
+        """The count of orbits from the reference time to the merger, if there is a phase."""
         assert self.recoil is not None
         return (END.orbital_phase + self.recoil.layers["orbits"].components[0]) / (2 * math.pi)
 
     def _stage(self, oriented: bool | None) -> Stage:
-        """Return the evolution of spin vectors, or for None that of aligned spins."""
+        """Return the evolution of spin vectors, `oriented` or not. None is for aligned spins."""
         if oriented not in self._stages:
             end = ALIGNED_END
             if oriented is not None and self.precession and self.precession.constants:

@@ -15,11 +15,11 @@ from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.intervals import half_width
-from nrfitcli.model.outputs import Formulas, aligned_formulas, augmented_formulas
+from nrfitcli.model.outputs import PHASES, Formulas, aligned_formulas, augmented_formulas
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries, InPlaneSpins
 from nrfitcli.physics.definition import quantity_key, resolve_quantities
-from nrfitcli.physics.quantity import FINAL_KICK, Quantity
+from nrfitcli.physics.quantity import FINAL_KICK, REMNANT, Quantity
 from nrfitcli.physics.runs import Runs
 
 if TYPE_CHECKING:
@@ -64,6 +64,16 @@ class Fit:
         return not any(fit.published for fit in self.fits.values())
 
     @property
+    def complete(self) -> bool:
+        """Whether every quantity has all the steps that it needs to predict."""
+        return all(fit.complete for fit in self.fits.values())
+
+    @property
+    def all_runs(self) -> Runs | None:
+        """The runs that it carries, with any that precess."""
+        return self.runs if self.precessing_runs is None else self.precessing_runs
+
+    @property
     def start_sources(self) -> Sequence[Mapping[str, Any]]:
         """The sources of the models that this is an update of, the earliest first."""
         updated = any(fit.layer for fit in self.fits.values())
@@ -90,6 +100,24 @@ class Fit:
     def offered(self) -> tuple[Quantity, ...]:
         """What it predicts: `quantities`, and the kick if it has a recoil step."""
         return self.quantities + (FINAL_KICK,) * (self.gives_kick and "recoil" in self.extensions)
+
+    def extends(self, quantity: Quantity) -> bool:
+        """Tell whether the outputs of `quantity` come from the precession or the recoil step."""
+        if quantity.name == FINAL_KICK.name:
+            return bool(self.extensions)
+        return "precession" in self.extensions and quantity.name in (each.name for each in REMNANT)
+
+    @property
+    def predicts_phase(self) -> bool:
+        """Whether it can predict the phase at merger."""
+        return "recoil" in self.extensions and self.extensions["recoil"].has_phase
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        """Those of `PHASES` that it offers."""
+        if self.predicts_phase:
+            return PHASES
+        return ("average", "draw") if "recoil" in self.extensions else ("average",)
 
     @property
     def whole(self) -> Fit:
@@ -123,10 +151,9 @@ class Fit:
 
     def require_all_runs(self) -> Runs:
         """Return the runs with any that precess, or say that this command needs a catalog."""
-        runs = self.runs if self.precessing_runs is None else self.precessing_runs
-        if runs is None:
+        if self.all_runs is None:
             raise InputError(f"{self.name} does not carry its runs. Give a catalog with -c.")
-        return runs
+        return self.all_runs
 
     def require_complete(self) -> Fit:
         """Return this fit if it can predict, or say which step it lacks."""

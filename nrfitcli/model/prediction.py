@@ -38,12 +38,12 @@ class PhaseChoice(NamedTuple):
         """Check the choice for `model`. Draws without a seed get a fresh one, which is said."""
         if kind not in PHASES:
             raise InputError(f"The phase cannot be {kind!r:.40}. Choose from {', '.join(PHASES)}.")
-        if kind != "average" and "recoil" not in model.extensions:
+        if kind != "average" and "draw" not in model.phases:
             raise InputError(
                 f"{model.name} does not depend on the phase at merger, so it takes no --phase "
                 f"{kind}. Use nrfit2026p, or add the step with 'nrfit fit-recoil'."
             )
-        if kind == "predict" and not model.extended.predicts_phase:
+        if kind == "predict" and not model.predicts_phase:
             raise InputError(
                 f"The kick of {model.name} was fitted to aligned runs, without their phases, so it "
                 "cannot predict the phase. Use --phase draw, or nrfit2026p."
@@ -189,7 +189,7 @@ def _explain_tilts(model: Fit, binaries: Binaries, with_intervals: bool) -> None
         if not step.coverage.holds(sizes, Coverage.of(sizes)):
             runs = step.coverage.description
             warn(f"{model.name} is extrapolating beyond its precessing runs {runs}")
-    aligned = [each for each in model.quantities if not (step and model.extended.gives(each))]
+    aligned = [each for each in model.quantities if not (step and model.extends(each))]
     if measured := [each.name for each in aligned if each.name in _AUGMENTATION_ERRORS]:
         spin = "The final spin is a magnitude, augmented for precession. " * (
             FINAL_SPIN.name in measured
@@ -208,7 +208,7 @@ def _explain_tilts(model: Fit, binaries: Binaries, with_intervals: bool) -> None
             notice(f"The {quantity.label} {treated}.")
             if with_intervals:
                 warn(f"The interval of the {quantity.label} leaves out the error of precession.")
-    if FINAL_KICK in model.offered and not model.extended.predicts_phase:
+    if FINAL_KICK in model.offered and not model.predicts_phase:
         warn(
             f"The kick of {model.name} holds only for aligned spins. Tilted ones can kick ten "
             "times as hard: use nrfit2026p."
@@ -222,11 +222,7 @@ def _bounds(
 
     For tilted spins that is widened by the error that such a model is known to have.
     """
-    own = [
-        each.name
-        for each in model.quantities
-        if not (model.extensions and model.extended.gives(each))
-    ]
+    own = [each.name for each in model.quantities if not model.extends(each)]
     if not own:
         return {}
     plain, aligned, bounds = model, binaries.aligned(), {}

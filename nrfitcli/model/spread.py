@@ -84,9 +84,7 @@ class _Block:
             self._inputs[PHASE.name] = np.zeros(len(binaries))
 
     def bounds(self) -> Bounds:
-        outputs = [
-            out for out in self._formulas.outputs if self._model.extended.gives(out.quantity)
-        ]
+        outputs = [out for out in self._formulas.outputs if self._model.extends(out.quantity)]
         widths, turned = self._source_widths(), self._azimuth_widths()
         known = dict(self._inputs)
         sources = [node for node in walk(out.formula for out in outputs) if node.name in widths]

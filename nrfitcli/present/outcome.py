@@ -64,7 +64,7 @@ def errors_table(fit: Fit, verdicts: Mapping[str, Verdict]) -> Tabular:
             largest = list(verdict.by_code.items())[:_MAX_CODES]
             rows += [[f"  {code_label(code)}", *_cells(agreement)] for code, agreement in largest]
         if verdict.extended:
-            tilted = name != FINAL_KICK.name or fit.extended.predicts_phase
+            tilted = name != FINAL_KICK.name or fit.predicts_phase
             runs = "precessing" if tilted else "aligned"
             rows.append(
                 [f"  {runs}" if verdict.overall else f"{label}, {runs}", *_cells(verdict.extended)]

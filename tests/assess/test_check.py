@@ -31,6 +31,7 @@ class Distorted:
     def __init__(self, distortion):
         self.quantities, self.fits = published_fit().quantities, published_fit().fits
         self.offered, self.extensions, self._distortion = self.quantities, {}, distortion
+        self.extends = published_fit().extends
 
     def values(self, binaries):
         values = published_fit().values(binaries)

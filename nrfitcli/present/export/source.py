@@ -84,9 +84,7 @@ class Source:
     def vector_functions(self) -> list[VectorFunction]:
         """One for each way in which the model can treat the phase at merger."""
         model, functions = self.model, []
-        phases = ["average", *["draw"] * ("recoil" in model.extensions)]
-        phases += ["predict"] * (bool(model.extensions) and model.extended.predicts_phase)
-        for phase in [] if self.aligned_only else phases:
+        for phase in [] if self.aligned_only else model.phases:
             formulas, (name, remark) = model.formulas(vectors=True, phase=phase), _BY_PHASE[phase]
             summary = f"{_VECTORS} {remark}" if model.extensions else _VECTORS
             outputs = formulas.outputs if self.evolution else formulas.written_out()

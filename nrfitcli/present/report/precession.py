@@ -50,7 +50,7 @@ class PrecessingScores:
     def tilted(self) -> Runs:
         """The precessing runs, if the model is complete enough to predict them."""
         runs, model = self.reported.runs, self.reported.model
-        runs = runs[runs.binaries.tilted & all(part.complete for part in model.fits.values())]
+        runs = runs[runs.binaries.tilted & model.complete]
         if not len(runs):
             return runs
         return replace(runs, binaries=with_typical_frequency(model, runs.binaries))

@@ -63,8 +63,7 @@ class ReportedModel:
     @property
     def built_in(self) -> bool:
         """Whether it ships with nrfit. One that was extended has runs, but may keep the name."""
-        model = self.model
-        return model.name in BUILT_IN and model.runs is None and model.precessing_runs is None
+        return self.model.name in BUILT_IN and self.model.all_runs is None
 
     @property
     def synthetic(self) -> bool:
@@ -81,7 +80,7 @@ class ReportedModel:
         """The runs for precession and recoil: aligned ones, and any that precess."""
         if self.catalog is not None:
             return runs_of(self.catalog)
-        return self.model.precessing_runs or self.model.runs or _NO_RUNS
+        return self.model.all_runs or _NO_RUNS
 
     @cached_property
     def sources(self) -> Sources:
