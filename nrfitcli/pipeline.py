@@ -128,7 +128,7 @@ def run_all(fit: Fit, progress: Progress = no_progress) -> Fit:
 def run_extensions(fit: Fit, progress: Progress = no_progress) -> Fit:
     """Run the precession step, and the recoil step if the runs have kicks."""
     fit = advance_extension(fit, "precession", progress)
-    if np.isnan(fit.require_all_runs().values.get(FINAL_KICK.column, np.nan)).all():
+    if np.isnan(fit.require_all_runs().column(FINAL_KICK.column)).all():
         notice("No run has a final_kick, so there is no recoil step.")
         return fit
     return advance_extension(fit, "recoil", progress)

@@ -14,6 +14,7 @@ from nrfitcli.model.conditions import MAX_Q, Finding, worst
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.outputs import FINAL_MASS, Output
 from nrfitcli.physics.binary import LIGHT_KM_PER_S, Binaries, InPlaneSpins
+from nrfitcli.physics.evolution import TYPICAL_OMEGA
 from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN
 from nrfitcli.physics.symmetry import SCALAR, Symmetry
 
@@ -142,7 +143,8 @@ class _Trial:
         instability makes a large tilt of a slight one.
         """
         few, slight = self._few, _SLIGHT_TILT * np.ones(len(self._few))
-        aligned = Binaries(few.q, 0.999 * few.chi1, 0.999 * few.chi2, None, 0.017 + 0 * few.q)
+        omega = np.full(len(few), TYPICAL_OMEGA)
+        aligned = Binaries(few.q, 0.999 * few.chi1, 0.999 * few.chi2, None, omega)
         tilted = replace(aligned, in_plane=InPlaneSpins(slight, 0 * slight, 0 * slight, -slight))
         # The phase is counted from another line for aligned spins, and their final spin is signed.
         expected, found = (self._sizes(self._values(each)) for each in (aligned, tilted))

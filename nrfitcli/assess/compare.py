@@ -147,7 +147,7 @@ def line_up(
 def with_kick(models: Sequence[Fit], quantities: Sequence[Quantity], runs: Runs) -> list[Quantity]:
     """Return the default `quantities`, and the kick too if a model and some run have one."""
     taken = FINAL_KICK.name in (quantity.name for quantity in quantities)
-    given = FINAL_KICK.column in runs.values and runs.measures(FINAL_KICK).any()
+    given = runs.measures(FINAL_KICK).any()
     offered = any(FINAL_KICK in model.offered for model in models)
     return [*quantities, *[FINAL_KICK] * bool(offered and given and not taken)]
 
@@ -196,7 +196,7 @@ def with_typical_frequency(model: Fit, binaries: Binaries) -> Binaries:
     step = model.extensions.get("precession")
     if step is None or step.frequencies is None:
         return binaries
-    omega = binaries.inputs.get("omega_ref", np.full(len(binaries), np.nan))
+    omega = binaries.frequencies
     if count := int((np.isnan(omega) & binaries.tilted).sum()):
         warn(
             f"For {counted(count, 'precessing run')} without omega_ref, {model.name} takes "

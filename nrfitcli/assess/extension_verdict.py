@@ -18,6 +18,7 @@ from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.fit import Fit
 from nrfitcli.physics.binary import Binaries
+from nrfitcli.physics.evolution import TYPICAL_OMEGA
 from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, Quantity
 
 BEST = "nrfit2026p"
@@ -75,8 +76,8 @@ def extension_residuals(fit: Fit, quantity: Quantity) -> tuple[Array, Array | No
     if is_kick and not fit.predicts_phase:
         used, phase = ~binaries.tilted, "average"
     else:
-        used = binaries.tilted & np.isfinite(binaries.inputs.get("omega_ref", np.nan))
-        used &= np.isfinite(runs.values.get("final_kick_z", np.nan)) | (not is_kick)
+        used = binaries.tilted & np.isfinite(binaries.frequencies)
+        used &= np.isfinite(runs.column("final_kick_z")) | (not is_kick)
         phase = "predict"
     runs = runs[used & np.isfinite(runs.values[quantity.column])]
     if not len(runs):
@@ -97,4 +98,4 @@ def _typical_tilted() -> Binaries:
     """Return isotropic spins up to 0.8 and mass ratios up to 8, as most public runs have."""
     wide = conditions.tilted_domain(1500)
     spins = {name: 0.8 * x for name, x in wide[wide.q <= 8].inputs.items() if name != "q"}
-    return Binaries.broadcast(wide.q[wide.q <= 8], **spins, omega_ref=0.017)
+    return Binaries.broadcast(wide.q[wide.q <= 8], **spins, omega_ref=TYPICAL_OMEGA)

@@ -157,7 +157,7 @@ def _outputs(fit: Fit, binaries: Binaries) -> _Outputs:
 
 def _sizes(quantity: Quantity, runs: Runs, rows: Indices, outputs: _Outputs) -> Iterator[HeldOut]:
     name = quantity.name
-    if quantity.column in runs.values and (known := runs.measures(quantity)[rows]).any():
+    if (known := runs.measures(quantity)[rows]).any():
         models = {
             model: Predictions(*(columns[name + end][known] for end in ("", "_lower", "_upper")))
             for model, columns in outputs.items()

@@ -59,9 +59,9 @@ def extend(
 
 def _has_phases(runs: Runs) -> bool:
     """Tell whether enough precessing runs have what the phase is fitted to, and say if not."""
-    tilted, missing = runs.binaries.tilted, np.full(len(runs), np.nan)
-    usable = tilted & np.isfinite(runs.values.get("final_kick_z", missing))
-    enough = (usable & np.isfinite(runs.values.get("orbits", missing))).sum() >= FEWEST_RUNS
+    tilted = runs.binaries.tilted
+    usable = tilted & np.isfinite(runs.column("final_kick_z"))
+    enough = (usable & np.isfinite(runs.column("orbits"))).sum() >= FEWEST_RUNS
     if tilted.any() and not enough:
         warn(
             "Too few precessing runs give their kick as a vector and their count of orbits, so "

@@ -26,7 +26,7 @@ from nrfitcli.model.intervals import two_sided_t
 from nrfitcli.model.outputs import Stage
 from nrfitcli.model.step import DEGREES_OF_FREEDOM, Layer, Step
 from nrfitcli.physics.binary import Binaries
-from nrfitcli.physics.evolution import OMEGA_REF
+from nrfitcli.physics.evolution import OMEGA_REF, TYPICAL_OMEGA
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY, Quantity
 from nrfitcli.physics.runs import Measurements, Runs
 from nrfitcli.physics.vectors import Vector
@@ -57,7 +57,7 @@ class EvolvedRuns:
     @property
     def frequencies(self) -> Frequencies:
         """Those of the precessing runs."""
-        omega = self.runs.binaries.inputs[OMEGA_REF.name][self.runs.binaries.tilted]
+        omega = self.runs.binaries.frequencies[self.runs.binaries.tilted]
         return Frequencies(*(float(f"{x:.3g}") for x in np.percentile(omega, [0, 50, 100])))
 
     @property
@@ -71,8 +71,7 @@ class EvolvedRuns:
 
     def column(self, name: str) -> Array:
         """Return a value of each run, NaN where it has none or has no weight."""
-        values = self.runs.values.get(name, np.full(len(self.runs), np.nan))
-        return np.where(self._weights > 0, values, np.nan)
+        return np.where(self._weights > 0, self.runs.column(name), np.nan)
 
     def vector(self, quantity: Quantity) -> list[Array]:
         """Return x, y and z of a vector of the remnant, in the frame of the orbit at its end."""
@@ -143,16 +142,14 @@ class EvolvedRuns:
         return self._staged(binaries) | {PHASE.name: np.arange(len(binaries), dtype=float)}
 
     def _staged(self, binaries: Binaries) -> dict[str, Array]:
-        """An aligned run needs no frequency, and its phase is not used if it has none."""
-        omega = np.nan_to_num(
-            binaries.inputs.get(OMEGA_REF.name, 0 * binaries.q + np.nan), nan=0.017
-        )
+        """Evolve `binaries`. An aligned run may lack its frequency: its phase is then not used."""
+        omega = np.nan_to_num(binaries.frequencies, nan=TYPICAL_OMEGA)
         return self.stage({**binaries.inputs, OMEGA_REF.name: omega})
 
 
 def with_frequencies(runs: Runs) -> Runs:
     """Return the runs but for those that precess and have no frequency, which are named."""
-    lacking = runs.binaries.tilted & np.isnan(runs.binaries.inputs.get(OMEGA_REF.name, np.nan))
+    lacking = runs.binaries.tilted & np.isnan(runs.binaries.frequencies)
     if lacking.any():
         names = ", ".join(runs.ids[lacking][:_NAMED]) + ", ..." * bool(lacking.sum() > _NAMED)
         warn(

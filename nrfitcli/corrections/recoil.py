@@ -24,7 +24,6 @@ from nrfitcli.formula.recoil import (
     slope_in_phase,
 )
 from nrfitcli.model.step import Layer, Step
-from nrfitcli.physics.evolution import OMEGA_REF
 from nrfitcli.physics.quantity import FINAL_KICK
 
 _ROUNDS_BY_SIZE = 6
@@ -34,7 +33,7 @@ _ROUNDS_BY_SIZE = 6
 def fit_recoil(evolved: EvolvedRuns) -> dict[str, Step]:
     """Fit every layer of the recoil step, to runs of which some precess."""
     inputs, basis = evolved.inputs, recoil_basis("orbits")
-    known = np.isfinite(evolved.runs.binaries.inputs[OMEGA_REF.name])
+    known = np.isfinite(evolved.runs.binaries.frequencies)
     missed = np.where(known, 2 * np.pi * evolved.column("orbits") - inputs["orbital_phase"], np.nan)
     problem = evolved.problem(
         "orbits", basis, missed, basis.values(inputs), basis.noise_values(inputs)

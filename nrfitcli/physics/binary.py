@@ -127,6 +127,11 @@ class Binaries:
         return {**self.inputs, **{variable.name: self.value_of(variable) for variable in derived}}
 
     @property
+    def frequencies(self) -> Array:
+        """`omega_ref` of each binary, or NaN where it is not known."""
+        return np.full(self.q.shape, np.nan) if self.omega_ref is None else self.omega_ref
+
+    @property
     def in_plane_sizes(self) -> tuple[Array, Array]:
         """The size of each body's spin in the orbital plane."""
         x1, y1, x2, y2 = self.in_plane or [np.zeros_like(self.q)] * 4

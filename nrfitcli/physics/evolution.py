@@ -37,6 +37,8 @@ OMEGA_REF = symbol("omega_ref")
 
 OMEGA_RANGE = (1e-7, 0.38**3)
 """A frequency outside this is taken as the nearer end."""
+TYPICAL_OMEGA = 0.017
+"""About where public runs give their spins. For binaries whose own frequency hardly matters."""
 MOST_STEPS = 192
 _MOST_TURN = 0.8
 """In radians, of the fastest precession in one step."""

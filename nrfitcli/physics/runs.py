@@ -91,10 +91,14 @@ class Runs:
         )
         return Runs(runs.ids, runs.codes, runs.binaries.aligned(), values, weights)
 
+    def column(self, name: str) -> Array:
+        """Return one of `values`, which is all NaN if no run has it."""
+        return self.values.get(name, np.full(len(self), np.nan))
+
     def measurements(self, quantity: Quantity) -> Measurements:
         """Return the runs that have a value of `quantity` and a weight above zero."""
         column = quantity.column
-        if column not in self.values or np.isnan(self.values[column]).all():
+        if np.isnan(self.column(column)).all():
             raise InputError(
                 f"No run has a value of {column}. Name its column with --column {column}=NAME, "
                 "or choose another quantity with --quantity."
@@ -105,6 +109,8 @@ class Runs:
 
     def measures(self, quantity: Quantity) -> Mask:
         """Tell which runs are among the `measurements` of `quantity`."""
+        if quantity.column not in self.values:
+            return np.zeros(len(self), bool)
         return np.isfinite(self.values[quantity.column]) & (self.weights[quantity.column] > 0)
 
 

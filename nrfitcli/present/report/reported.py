@@ -43,7 +43,7 @@ _NO_RUNS = Runs(_NO_LABELS, _NO_LABELS, Binaries.broadcast(_NO_NUMBERS, 0, 0), {
 
 def measurements(runs: Runs, quantity: Quantity) -> Measurements:
     """Return the runs that have a value of `quantity`, of which there may be none."""
-    if quantity.column in runs.values and runs.measures(quantity).any():
+    if runs.measures(quantity).any():
         return runs.measurements(quantity)
     return Measurements(_NO_LABELS, _NO_LABELS, _NO_RUNS.binaries, _NO_NUMBERS, _NO_NUMBERS)
 
