@@ -15,13 +15,11 @@ from nrfitcli.assess.check import extension_findings
 from nrfitcli.fitting.statistics import rms
 from nrfitcli.model import conditions
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.model.builtin.registry import PRECESSING_MODEL, load_fit
 from nrfitcli.model.fit import Fit
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.evolution import TYPICAL_OMEGA
 from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, Quantity
-
-BEST = "nrfit2026p"
 
 _MAX_STRAY = 0.5
 """A share of how far the augmentation strays."""
@@ -38,15 +36,15 @@ def extension_doubts(fit: Fit) -> Iterator[tuple[str, str, str]]:
         reason = f"For tilted spins it is unphysical ({broken})."
         yield name or FINAL_SPIN.name, reason, "'nrfit check' shows where."
 
-    best, probes = load_fit(BEST), _typical_tilted()
+    best, probes = load_fit(PRECESSING_MODEL), _typical_tilted()
     if fit.extended.precession:
         own, truth, augmented = (m.values(probes) for m in (fit, best, uib2016.published_fit()))
         for name in own.keys() & truth.keys():
             share = rms(own[name] - truth[name]) / rms(augmented[name] - truth[name])
             if not share <= _MAX_STRAY:
                 reason = (
-                    f"Over typical precessing binaries it strays {share:.0%} as far from {BEST} "
-                    "as the paper's augmentation does."
+                    f"Over typical precessing binaries it strays {share:.0%} as far from "
+                    f"{PRECESSING_MODEL} as the paper's augmentation does."
                 )
                 yield name, reason, _MORE_RUNS
     if FINAL_KICK in fit.offered:
@@ -57,8 +55,8 @@ def extension_doubts(fit: Fit) -> Iterator[tuple[str, str, str]]:
             share = rms(kick - true_kick) / rms(true_kick)
             if not share <= _MAX_KICK_STRAY[phase]:
                 reason = (
-                    f"Over typical binaries, with --phase {phase}, it strays from {BEST} by "
-                    f"{share:.0%} of the kick."
+                    f"Over typical binaries, with --phase {phase}, it strays from "
+                    f"{PRECESSING_MODEL} by {share:.0%} of the kick."
                 )
                 yield FINAL_KICK.name, reason, _MORE_RUNS
                 break

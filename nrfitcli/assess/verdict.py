@@ -22,7 +22,7 @@ from nrfitcli.fitting.ranking import POLE
 from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.model import conditions
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.model.builtin.registry import REFINED_MODEL, load_fit
 from nrfitcli.model.builtin.uib2016 import published_part
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.intervals import uncertainty
@@ -34,7 +34,6 @@ from nrfitcli.physics.runs import SUBSET_LABELS, Measurements, codes_by_size
 
 SOUND, DOUBTFUL = "sound", "doubtful"
 
-_BEST = "nrfit2026"
 _THIN = 6
 """A step with fewer runs cannot tell one ansatz from another."""
 _MAX_STRAY = 1.4
@@ -138,8 +137,7 @@ def _verdict(fit: QuantityFit, measured: Measurements) -> Verdict:
 
 
 def _best_part(quantity: Quantity) -> QuantityFit | None:
-    parts = load_fit(_BEST).fits.values()
-    return next((part for part in parts if part.quantity.column == quantity.column), None)
+    return load_fit(REFINED_MODEL).part_for(quantity)
 
 
 def _beside_other_fits(
@@ -173,11 +171,11 @@ def _beside_other_fits(
     yield from thin
     row = int(np.argmax(shares * gap**2))
     reason = (
-        f"Over typical binaries it strays {stray:.1f} times as far from {_BEST} as "
+        f"Over typical binaries it strays {stray:.1f} times as far from {REFINED_MODEL} as "
         f"{uib2016.NAME} does, such as by {abs(gap[row]):.1e} at {_place(probes, row)}."
     )
     if of_best > stray * unit:
-        yield Doubt(f"{reason} Its runs differ from {_BEST} too, by {of_best:.1e}.", _AUDIT)
+        yield Doubt(f"{reason} Its runs differ from {REFINED_MODEL} too, by {of_best:.1e}.", _AUDIT)
     else:
         yield Doubt(reason, _for_thin_runs(fit) if thin else _for_a_gap(fit))
 
@@ -213,14 +211,14 @@ def _on_its_own(fit: QuantityFit, measured: Measurements, thin: Sequence[Doubt])
 
 def _for_thin_runs(fit: QuantityFit) -> str:
     if _best_part(fit.quantity):
-        return f"Update a built-in model instead, with --start-from {_BEST} --refine."
+        return f"Update a built-in model instead, with --start-from {REFINED_MODEL} --refine."
     return "Add runs of that kind with -c, or try --refine."
 
 
 def _for_a_gap(fit: QuantityFit) -> str:
     if fit.is_update:
         return _AUDIT
-    other = f"--start-from {_BEST} --refine" if fit.layer else "--refine"
+    other = f"--start-from {REFINED_MODEL} --refine" if fit.layer else "--refine"
     return f"Add runs near there, or try {other}."
 
 

@@ -9,6 +9,8 @@ from functools import cached_property
 from nrfitcli._types import Array, Mask
 from nrfitcli.errors import InputError
 from nrfitcli.hierarchy.options import FitOptions, read_options
+from nrfitcli.model.builtin import uib2016
+from nrfitcli.model.builtin.registry import REFINED_MODEL
 from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
@@ -118,7 +120,7 @@ class Task:
         """What to do about a thin subset."""
         if self.options.start_from:
             return "Add such runs with -c."
-        model = "nrfit2026" if self.options.refine else "uib2016"
+        model = REFINED_MODEL if self.options.refine else uib2016.NAME
         if self.quantity.name not in published_fit().fits:
             model = "and a fit of this quantity"
         return (

@@ -140,6 +140,11 @@ class Fit:
             )
         return replace(self, fits=fits)
 
+    def part_for(self, quantity: Quantity) -> QuantityFit | None:
+        """Return the fit of the catalog column that `quantity` is read from, if there is one."""
+        parts = self.fits.values()
+        return next((part for part in parts if part.quantity.column == quantity.column), None)
+
     def require_runs(self) -> Runs:
         """Return the calibration runs, or say that this command needs them."""
         if self.runs is None:

@@ -12,7 +12,7 @@ from nrfitcli.assess.compare import with_typical_frequency
 from nrfitcli.corrections.offsets import Offset, offset_of
 from nrfitcli.fitting.statistics import median_size
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.model.builtin.registry import PRECESSING_MODEL, REFINED_MODEL, load_fit
 from nrfitcli.model.intervals import Uncertainty, two_sided_t, uncertainty
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.spread import extended_bounds
@@ -21,7 +21,6 @@ from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import Measurements
 
-_REFINED, _PRECESSING = "nrfit2026", "nrfit2026p"
 _LEVEL = 0.9
 _BLOCK = 8192
 
@@ -46,8 +45,8 @@ def reference(
     published = uib2016.published_part(quantity)
     if published is None:
         return None
-    refined, binaries = load_fit(_REFINED).fits[published.quantity.name], measured.binaries
-    models = {_REFINED: refined.values(binaries), uib2016.NAME: published.values(binaries)}
+    refined, binaries = load_fit(REFINED_MODEL).fits[published.quantity.name], measured.binaries
+    models = {REFINED_MODEL: refined.values(binaries), uib2016.NAME: published.values(binaries)}
 
     def scatter(name: str) -> float:
         misses = measured.values - models[name]
@@ -69,7 +68,7 @@ def precessing_reference(
     if published is None:
         return None
     name = published.quantity.name
-    model = load_fit(_PRECESSING).narrowed([name])
+    model = load_fit(PRECESSING_MODEL).narrowed([name])
     binaries = with_typical_frequency(model, measured.binaries)
     inputs, scales = model.inputs_of(binaries), []
     for confidence in (True, False):
@@ -78,7 +77,7 @@ def precessing_reference(
     # The phase scatters the runs, but shifts no code.
     known = Uncertainty(scales[0][:, None], np.zeros(len(measured)), DEGREES_OF_FREEDOM)
     values = model.formulas_for(binaries)(inputs)[name]
-    return _with_offsets(_PRECESSING, values, known, measured, codes), scales[1]
+    return _with_offsets(PRECESSING_MODEL, values, known, measured, codes), scales[1]
 
 
 def _with_offsets(

@@ -14,6 +14,9 @@ from nrfitcli.files.output import STANDARD_STREAM
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.fit import Fit
 
+REFINED_MODEL, PRECESSING_MODEL = "nrfit2026", "nrfit2026p"
+"""The most accurate built-in models, which fits and catalogs are judged against."""
+
 
 class BuiltIn(NamedTuple):
     """A model that ships with nrfit."""
@@ -40,13 +43,13 @@ BUILT_IN: dict[str, BuiltIn] = {
     uib2016.NAME: BuiltIn(
         uib2016.published_fit, "The paper's fit to 427 runs; the default", "arXiv:1611.00332"
     ),
-    "nrfit2026": BuiltIn(
-        lambda: _shipped("nrfit2026"),
+    REFINED_MODEL: BuiltIn(
+        lambda: _shipped(REFINED_MODEL),
         "Refined fit to 1245 SXS, RIT and BAM runs",
         "nrfit and the data",
     ),
-    "nrfit2026p": BuiltIn(
-        lambda: _shipped("nrfit2026p"), "The same, with precession", "nrfit and the data"
+    PRECESSING_MODEL: BuiltIn(
+        lambda: _shipped(PRECESSING_MODEL), "The same, with precession", "nrfit and the data"
     ),
     "hl2016": BuiltIn(_earlier("healy", 1), "Healy and Lousto", "arXiv:1610.09713"),
     "hlz2014": BuiltIn(_earlier("healy", 0), "Healy, Lousto and Zlochower", "arXiv:1406.7295"),

@@ -142,5 +142,4 @@ def stand_in() -> Footprint:
 
 def published_part(quantity: Quantity) -> QuantityFit | None:
     """Return the paper's fit of the column that `quantity` is read from, if it has one."""
-    parts = published_fit().fits.values()
-    return next((part for part in parts if part.quantity.column == quantity.column), None)
+    return published_fit().part_for(quantity)

@@ -16,7 +16,7 @@ from nrfitcli.assess.scoring import angle_between
 from nrfitcli.catalog.overlap import overlap
 from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.model.builtin import uib2016
-from nrfitcli.model.builtin.registry import load_fit
+from nrfitcli.model.builtin.registry import PRECESSING_MODEL, load_fit
 from nrfitcli.model.extension import LAYER_TITLES, Extension
 from nrfitcli.model.fit import Fit
 from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, Quantity
@@ -37,7 +37,6 @@ AUGMENTED_NOTE = (
 
 _PREDICTED, _AUGMENTATION = "phase predicted", "augmentation"
 _KICK_LABEL = "kick in km/s"
-_BEST = "nrfit2026p"
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +134,7 @@ class PrecessingScores:
     @property
     def _rivals(self) -> list[Fit]:
         """The paper's fit, and the model's own aligned part or else one that has precession."""
-        closest = load_fit(_BEST)
+        closest = load_fit(PRECESSING_MODEL)
         if "precession" in self._model.extensions:
             closest = replace(self._model.whole, name=_AUGMENTATION, extensions={})
         return [fit for fit in (closest, load_fit(uib2016.NAME)) if fit.name != self._model.name]
