@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nrfitcli._text import counted
 from nrfitcli._types import Array
+from nrfitcli.assess.scoring import scored_values, with_typical_frequency
 from nrfitcli.catalog.overlap import BY_RUNS, Overlap, Sources, overlap
 from nrfitcli.catalog.table import Catalog, origin_of, runs_of
 from nrfitcli.errors import FitError, InputError, warn
@@ -27,7 +27,6 @@ from nrfitcli.model.builtin.registry import BUILT_IN, load_fit
 from nrfitcli.model.extension import LAYERS_OF
 from nrfitcli.model.fit import Fit, select_quantities
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import FINAL_KICK, Quantity
 from nrfitcli.physics.runs import Measurements, Runs
 
@@ -176,33 +175,15 @@ def compare(
         narrowed, binaries = model.narrowed([quantity.name]), measured.binaries
         binaries = with_typical_frequency(model, binaries) if precessing else binaries.aligned()
         for phase in _phases(model, quantity) if precessing else [None]:
-            outputs = narrowed.outputs(binaries, phase or "average")
-            values = outputs.get(f"{quantity.name}_rms", outputs.get(quantity.name))
-            assert values is not None
+            values = scored_values(narrowed, quantity, binaries, phase or "average")
             yield _score(model, quantity, measured, values, seen, phase)
         if refit and quantity.name in model.fits and (part := _refit(model, quantity, measured)):
-            seen = Overlap(len(measured), BY_RUNS)
-            score = _score(
-                model, quantity, measured, measured.binaries.value_of(part.numeric), seen
-            )
+            values = part.values(measured.binaries)
+            score = _score(model, quantity, measured, values, Overlap(len(measured), BY_RUNS))
             yield replace(score, refit=True, synthetic=model.synthetic or synthetic_runs)
 
     scores = [score for model in models if _has(model, quantity) for score in rows(model)]
     return Comparison(quantity, measured, tuple(scores))
-
-
-def with_typical_frequency(model: Fit, binaries: Binaries) -> Binaries:
-    """Return runs' binaries, with a frequency for the `model` where they have none."""
-    step = model.extensions.get("precession")
-    if step is None or step.frequencies is None:
-        return binaries
-    omega = binaries.frequencies
-    if count := int((np.isnan(omega) & binaries.tilted).sum()):
-        warn(
-            f"For {counted(count, 'precessing run')} without omega_ref, {model.name} takes "
-            f"{step.frequencies.typical:g}, which is typical of its own runs."
-        )
-    return replace(binaries, omega_ref=np.nan_to_num(omega, nan=step.frequencies.typical))
 
 
 def _has(model: Fit, quantity: Quantity) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from nrfitcli._types import Array
 from nrfitcli.assess.check import extension_findings
+from nrfitcli.assess.scoring import scored_values
 from nrfitcli.fitting.statistics import rms
 from nrfitcli.model import conditions
 from nrfitcli.model.builtin import uib2016
@@ -51,7 +52,7 @@ def extension_doubts(fit: Fit) -> Iterator[tuple[str, str, str]]:
         phased = fit.predicts_phase
         for phase in ("average", "predict") if phased else ("average",):
             binaries = probes if phased else probes.aligned()
-            kick, true_kick = (_kick(model, binaries, phase) for model in (fit, best))
+            kick, true_kick = (scored_values(m, FINAL_KICK, binaries, phase) for m in (fit, best))
             share = rms(kick - true_kick) / rms(true_kick)
             if not share <= _MAX_KICK_STRAY[phase]:
                 reason = (
@@ -83,13 +84,9 @@ def extension_residuals(fit: Fit, quantity: Quantity) -> tuple[Array, Array | No
     seen = runs.values[quantity.column]
     if is_kick:
         binaries = runs.binaries if phase == "predict" else runs.binaries.aligned()
-        return seen - _kick(fit, binaries, phase), None
+        return seen - scored_values(fit, quantity, binaries, phase), None
     own, paper = (m.values(runs.binaries)[quantity.name] for m in (fit, uib2016.published_fit()))
     return seen - own, seen - paper
-
-
-def _kick(model: Fit, binaries: Binaries, phase: str) -> Array:
-    return model.outputs(binaries, phase)["final_kick_rms" if phase == "average" else "final_kick"]
 
 
 def _typical_tilted() -> Binaries:

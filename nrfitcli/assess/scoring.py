@@ -1,4 +1,4 @@
-"""What a fit predicts for runs that it did not see, and the errors of that."""
+"""What a model predicts for some runs, and the errors of that on runs that it did not see."""
 
 from __future__ import annotations
 
@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nrfitcli._text import counted
 from nrfitcli._types import Array, Indices, Mask
+from nrfitcli.errors import warn
 from nrfitcli.fitting.statistics import median_and_p95, rms
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.intervals import half_width
+from nrfitcli.model.outputs import KICK_RMS
 from nrfitcli.model.prediction import PhaseChoice, predict
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
@@ -90,6 +93,27 @@ class HeldOut:
         return abs(self.models[model].values - self.measured.values)
 
 
+def scored_values(model: Fit, quantity: Quantity, binaries: Binaries, phase: str) -> Array:
+    """Return what a run's value is compared with. For a kick without its phase, that is the RMS."""
+    outputs = model.outputs(binaries, phase)
+    averaged_kick = quantity.name == FINAL_KICK.name and KICK_RMS in outputs
+    return outputs[KICK_RMS if averaged_kick else quantity.name]
+
+
+def with_typical_frequency(model: Fit, binaries: Binaries) -> Binaries:
+    """Return runs' binaries, with a frequency for the `model` where they have none."""
+    step = model.extensions.get("precession")
+    if step is None or step.frequencies is None:
+        return binaries
+    omega = binaries.frequencies
+    if count := int((np.isnan(omega) & binaries.tilted).sum()):
+        warn(
+            f"For {counted(count, 'precessing run')} without omega_ref, {model.name} takes "
+            f"{step.frequencies.typical:g}, which is typical of its own runs."
+        )
+    return replace(binaries, omega_ref=np.nan_to_num(omega, nan=step.frequencies.typical))
+
+
 def score_aligned(fit: Fit, runs: Runs, test: Mask) -> Iterator[HeldOut]:
     """Yield each quantity of an aligned `fit` on the runs `test`, beside the published fit."""
 
@@ -118,7 +142,7 @@ def score_extended(fit: Fit, runs: Runs, test: Mask) -> Iterator[HeldOut]:
     if len(rows) and FINAL_KICK in fit.offered:
         # An aligned binary's kick is its own RMS over the phase.
         columns = predict(fit.narrowed([FINAL_KICK.name]), runs.binaries[rows].aligned(), LEVEL)
-        kicks = {key.replace("_rms", ""): values for key, values in columns.items()}
+        kicks = {key.replace(KICK_RMS, FINAL_KICK.name): values for key, values in columns.items()}
         for held in _sizes(FINAL_KICK, runs, rows, {REFIT: kicks}):
             yield replace(held, quantity=ALIGNED_KICK)
 
@@ -149,7 +173,7 @@ def _outputs(fit: Fit, binaries: Binaries) -> _Outputs:
         name = FINAL_KICK.name
         drawn = predict(fit.narrowed([name]), binaries, LEVEL, phase=PhaseChoice("draw"))
         outputs[REFIT] |= {key: drawn[key] for key in (f"{name}_lower", f"{name}_upper")}
-        outputs[REFIT][name] = outputs[REFIT][f"{name}_rms"]
+        outputs[REFIT][name] = outputs[REFIT][KICK_RMS]
     if fit.predicts_phase:
         outputs[PREDICTED] = predict(fit, binaries, LEVEL, phase=PhaseChoice("predict"))
     return outputs | {AUGMENTED: predict(replace(fit, extensions={}), binaries, LEVEL)}

@@ -20,7 +20,7 @@ from nrfitcli.formula.precession import (
     remnant_basis,
 )
 from nrfitcli.model.coverage import Coverage
-from nrfitcli.model.outputs import VECTOR_INPUTS, Formulas, Output, Stage, with_mass
+from nrfitcli.model.outputs import KICK_RMS, VECTOR_INPUTS, Formulas, Output, Stage, with_mass
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import Layer, Step
 from nrfitcli.physics.binary import CHI1, CHI2
@@ -177,7 +177,7 @@ class ExtendedModel:
 def _kicks(step: Extension, phase: str) -> list[Output]:
     kick = recoil.kick(step.formulas("kick_xy", "kick_z", "aligned_kick"))
     if phase == "average":
-        return [Output(f"{FINAL_KICK.name}_rms", FINAL_KICK, recoil.root_mean_square(kick))]
+        return [Output(KICK_RMS, FINAL_KICK, recoil.root_mean_square(kick))]
     size = Output(FINAL_KICK.name, FINAL_KICK, recoil.size(kick.squared_size))
     return [size, *_components(FINAL_KICK, END.frame(kick))]
 

@@ -17,11 +17,13 @@ from nrfitcli.algebra.expression import Expr, choose, minimum, named, sqrt, subs
 from nrfitcli.algebra.program import Program
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import CHI1X, CHI1Y, CHI2X, CHI2Y, M1, M2, TILTED
-from nrfitcli.physics.quantity import RADIATED_ENERGY, Quantity
+from nrfitcli.physics.quantity import FINAL_KICK, RADIATED_ENERGY, Quantity
 
 ALIGNED_INPUTS = ("q", "chi1", "chi2")
 VECTOR_INPUTS = ("q", "chi1x", "chi1y", "chi1", "chi2x", "chi2y", "chi2")
 FINAL_MASS = "final_mass"
+KICK_RMS = f"{FINAL_KICK.name}_rms"
+"""The output that takes the kick's place in the average over the phase at merger."""
 
 PHASES = ("average", "draw", "predict")
 """What can be done about the phase at merger. For ``draw``, formulas take it as an input."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nrfitcli._types import Array, Mask
-from nrfitcli.assess.compare import with_typical_frequency
+from nrfitcli.assess.scoring import with_typical_frequency
 from nrfitcli.corrections.offsets import Offset, offset_of
 from nrfitcli.fitting.statistics import median_size
 from nrfitcli.model.builtin import uib2016

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from nrfitcli._text import counted
 from nrfitcli._types import Array
-from nrfitcli.assess.compare import Score, compare, with_typical_frequency
-from nrfitcli.assess.scoring import angle_between
+from nrfitcli.assess.compare import Score, compare
+from nrfitcli.assess.scoring import angle_between, with_typical_frequency
 from nrfitcli.catalog.overlap import overlap
 from nrfitcli.fitting.statistics import median_and_p95
 from nrfitcli.model.builtin import uib2016
