@@ -15,7 +15,7 @@ from nrfitcli.fitting.statistics import median_and_p95, rms
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.intervals import half_width
-from nrfitcli.model.outputs import KICK_RMS
+from nrfitcli.model.outputs import BOUND_SUFFIXES, KICK_RMS
 from nrfitcli.model.prediction import PhaseChoice, predict
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.physics.binary import Binaries
@@ -172,7 +172,7 @@ def _outputs(fit: Fit, binaries: Binaries) -> _Outputs:
         # Without the phase, the value of a kick is its RMS, and its interval is that of a draw.
         name = FINAL_KICK.name
         drawn = predict(fit.narrowed([name]), binaries, LEVEL, phase=PhaseChoice("draw"))
-        outputs[REFIT] |= {key: drawn[key] for key in (f"{name}_lower", f"{name}_upper")}
+        outputs[REFIT] |= {name + end: drawn[name + end] for end in BOUND_SUFFIXES}
         outputs[REFIT][name] = outputs[REFIT][KICK_RMS]
     if fit.predicts_phase:
         outputs[PREDICTED] = predict(fit, binaries, LEVEL, phase=PhaseChoice("predict"))
@@ -183,7 +183,7 @@ def _sizes(quantity: Quantity, runs: Runs, rows: Indices, outputs: _Outputs) -> 
     name = quantity.name
     if (known := runs.measures(quantity)[rows]).any():
         models = {
-            model: Predictions(*(columns[name + end][known] for end in ("", "_lower", "_upper")))
+            model: Predictions(*(columns[name + end][known] for end in ("", *BOUND_SUFFIXES)))
             for model, columns in outputs.items()
             if name in columns
         }

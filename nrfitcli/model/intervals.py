@@ -1,26 +1,34 @@
-"""Prediction and confidence intervals, as in the paper's appendix D."""
+"""Prediction and confidence intervals of an aligned model, as in the paper's appendix D."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.algebra.evaluation import differentiate
+from nrfitcli.algebra.evaluation import differentiate, evaluate
 from nrfitcli.errors import InputError, notice
+from nrfitcli.model.outputs import Bounds, Output, aligned_name
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import DEGREES_OF_FREEDOM, matrix_root
-from nrfitcli.physics.binary import Binaries
-from nrfitcli.physics.quantity import Quantity
+from nrfitcli.physics.binary import M1, M2, Binaries
+from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY, Quantity
 from nrfitcli.physics.runs import Measurements
+
+if TYPE_CHECKING:
+    from nrfitcli.model.fit import Fit
 
 _BLOCK = 8192
 _LARGEST_KNEE = 0.04
 """About q = 23. As far as SXS runs reach, a smaller noise makes intervals hold too few of them."""
 _WEIGHT_BELOW_KNEE = 0.05
+AUGMENTATION_ERRORS = {FINAL_SPIN.name: 0.038, RADIATED_ENERGY.name: 0.0098}
+"""The error of an aligned model for tilted spins is about a Gaussian whose width is one of these,
+times 4η (m1² χ1⊥² + m2² χ2⊥²)^(3/4). They are measured on the precessing SXS runs."""
 
 
 class Uncertainty(NamedTuple):
@@ -60,6 +68,47 @@ def half_width(fit: QuantityFit, binaries: Binaries, level: float, confidence: b
         variance = np.einsum("nk,nk->n", modes, modes) + (0.0 if confidence else noise)
         widths[block] = two_sided_t(level, degrees_of_freedom) * np.sqrt(variance)
     return widths
+
+
+def aligned_bounds(model: Fit, binaries: Binaries, level: float, confidence: bool) -> Bounds:
+    """Return the range of each output of the aligned model, as its quantity runs over its interval.
+
+    For tilted spins that is widened by the error that such a model is known to have.
+    """
+    own = [each.name for each in model.quantities if not model.extends(each)]
+    if not own:
+        return {}
+    plain, aligned, bounds = model, binaries.aligned(), {}
+    if model.extensions:
+        plain = replace(model, extensions={}, narrowed_from=None).narrowed(own)
+    widths, values = plain.half_widths(aligned, level, confidence), plain.values(aligned)
+    for output in plain.formulas_for(binaries).outputs:
+        quantity = output.quantity
+        value, width, (low, high) = values[quantity.name], widths[quantity.name], quantity.bounds
+        lower = np.maximum(value - width, np.minimum(value, low))
+        upper = np.minimum(value + width, np.maximum(value, high))
+        ends = np.array([lower, upper, np.clip(0.0, lower, upper), value])  # a size turns at zero
+        reached = evaluate(output.formula, {**binaries.inputs, aligned_name(quantity): ends})
+        bounds[output.name] = reached.min(axis=0), reached.max(axis=0)
+        if binaries.in_plane and quantity.name in AUGMENTATION_ERRORS:
+            aligned_range = bounds[output.name]
+            bounds[output.name] = _widened(output, reached[-1], aligned_range, binaries, level)
+    return bounds
+
+
+def _widened(
+    output: Output, value: Array, bounds: tuple[Array, Array], binaries: Binaries, level: float
+) -> tuple[Array, Array]:
+    from statistics import NormalDist
+
+    (lower, upper), (one, two), tilted = bounds, binaries.in_plane_sizes, binaries.tilted
+    tilt = np.hypot(binaries.value_of(M1) * one, binaries.value_of(M2) * two)
+    sigma = AUGMENTATION_ERRORS[output.quantity.name] * 4 * binaries.eta * tilt**1.5
+    error, (least, most) = sigma * NormalDist().inv_cdf((1 + level) / 2), output.bounds(tilted)
+    return (
+        np.where(tilted, np.maximum(value - np.hypot(value - lower, error), least), lower),
+        np.where(tilted, np.minimum(value + np.hypot(upper - value, error), most), upper),
+    )
 
 
 def noise_knee(quantity: Quantity, measured: Measurements) -> float:

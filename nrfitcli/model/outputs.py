@@ -25,6 +25,9 @@ FINAL_MASS = "final_mass"
 KICK_RMS = f"{FINAL_KICK.name}_rms"
 """The output that takes the kick's place in the average over the phase at merger."""
 
+BOUND_SUFFIXES = ("_lower", "_upper")
+Bounds = dict[str, tuple[Array, Array]]
+"""The lower and the upper end of an interval, by the name of the output."""
 PHASES = ("average", "draw", "predict")
 """What can be done about the phase at merger. For ``draw``, formulas take it as an input."""
 
@@ -97,6 +100,16 @@ class Formulas:
     @cached_property
     def _program(self) -> Program:
         return Program([output.formula for output in self.outputs])
+
+
+def with_bounds(values: Mapping[str, Array], bounds: Bounds) -> dict[str, Array]:
+    """Return `values`, each followed by the ends of its interval if it has one."""
+    columns = {}
+    for name, value in values.items():
+        columns[name] = value
+        for suffix, end in zip(BOUND_SUFFIXES, bounds.get(name, ()), strict=False):
+            columns[name + suffix] = end
+    return columns
 
 
 def rotated_outputs(outputs: Mapping[str, Array], angle: float) -> dict[str, Array]:

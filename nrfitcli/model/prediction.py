@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +14,14 @@ from nrfitcli.algebra.evaluation import evaluate
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.model.coverage import Coverage
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.outputs import PHASES, Output, aligned_name
+from nrfitcli.model.intervals import AUGMENTATION_ERRORS, aligned_bounds
+from nrfitcli.model.outputs import PHASES, with_bounds
 from nrfitcli.model.ringdown import ringdown_columns
-from nrfitcli.physics.binary import M1, M2, Binaries, has_equal_spins
-from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN, RADIATED_ENERGY
+from nrfitcli.physics.binary import Binaries, has_equal_spins
+from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN
 
 _SLACK = 5e-3
 """The range of frequencies is recorded to three digits."""
-_AUGMENTATION_ERRORS = {FINAL_SPIN.name: 0.038, RADIATED_ENERGY.name: 0.0098}
-"""The error of an aligned model for tilted spins is about a Gaussian whose width is one of these,
-times 4η (m1² χ1⊥² + m2² χ2⊥²)^(3/4). They are measured on the precessing SXS runs."""
 
 
 class PhaseChoice(NamedTuple):
@@ -103,15 +100,12 @@ def predict(
         inputs["phase"] = phase.draw(np.arange(len(binaries)) if rows is None else rows)
     values, bounds = model.formulas_for(binaries, phase.kind)(inputs), {}
     if interval is not None:
-        bounds = _bounds(model, binaries, interval, confidence)
+        bounds = aligned_bounds(model, binaries, interval, confidence)
         if model.extensions:
-            from nrfitcli.model.spread import extended_bounds
+            from nrfitcli.model.extension_intervals import extended_bounds
 
             bounds |= extended_bounds(model, binaries, phase.kind, inputs, interval, confidence)
-    columns: dict[str, Array] = {}
-    for name, value in values.items():
-        keys = (name, f"{name}_lower", f"{name}_upper")
-        columns |= zip(keys, (value, *bounds.get(name, ())), strict=False)
+    columns = with_bounds(values, bounds)
     if ringdown:
         columns |= ringdown_columns(model, binaries, phase.kind, inputs, columns)
     if with_kick_range and FINAL_KICK in model.offered:
@@ -190,7 +184,7 @@ def _explain_tilts(model: Fit, binaries: Binaries, with_intervals: bool) -> None
             runs = step.coverage.description
             warn(f"{model.name} is extrapolating beyond its precessing runs {runs}")
     aligned = [each for each in model.quantities if not (step and model.extends(each))]
-    if measured := [each.name for each in aligned if each.name in _AUGMENTATION_ERRORS]:
+    if measured := [each.name for each in aligned if each.name in AUGMENTATION_ERRORS]:
         spin = "The final spin is a magnitude, augmented for precession. " * (
             FINAL_SPIN.name in measured
         )
@@ -213,47 +207,3 @@ def _explain_tilts(model: Fit, binaries: Binaries, with_intervals: bool) -> None
             f"The kick of {model.name} holds only for aligned spins. Tilted ones can kick ten "
             "times as hard: use nrfit2026p."
         )
-
-
-def _bounds(
-    model: Fit, binaries: Binaries, level: float, confidence: bool
-) -> dict[str, tuple[Array, Array]]:
-    """Return the range of each output of the aligned model, as its quantity runs over its interval.
-
-    For tilted spins that is widened by the error that such a model is known to have.
-    """
-    own = [each.name for each in model.quantities if not model.extends(each)]
-    if not own:
-        return {}
-    plain, aligned, bounds = model, binaries.aligned(), {}
-    if model.extensions:
-        plain = replace(model, extensions={}, narrowed_from=None).narrowed(own)
-    widths, values = plain.half_widths(aligned, level, confidence), plain.values(aligned)
-    for output in plain.formulas_for(binaries).outputs:
-        quantity = output.quantity
-        value, width, (low, high) = values[quantity.name], widths[quantity.name], quantity.bounds
-        lower = np.maximum(value - width, np.minimum(value, low))
-        upper = np.minimum(value + width, np.maximum(value, high))
-        ends = np.array([lower, upper, np.clip(0.0, lower, upper), value])  # a size turns at zero
-        reached = evaluate(output.formula, {**binaries.inputs, aligned_name(quantity): ends})
-        bounds[output.name] = reached.min(axis=0), reached.max(axis=0)
-        if binaries.in_plane and quantity.name in _AUGMENTATION_ERRORS:
-            bounds[output.name] = _widened(
-                output, reached[-1], bounds[output.name], binaries, level
-            )
-    return bounds
-
-
-def _widened(
-    output: Output, value: Array, bounds: tuple[Array, Array], binaries: Binaries, level: float
-) -> tuple[Array, Array]:
-    from statistics import NormalDist
-
-    (lower, upper), (one, two), tilted = bounds, binaries.in_plane_sizes, binaries.tilted
-    tilt = np.hypot(binaries.value_of(M1) * one, binaries.value_of(M2) * two)
-    sigma = _AUGMENTATION_ERRORS[output.quantity.name] * 4 * binaries.eta * tilt**1.5
-    error, (least, most) = sigma * NormalDist().inv_cdf((1 + level) / 2), output.bounds(tilted)
-    return (
-        np.where(tilted, np.maximum(value - np.hypot(value - lower, error), least), lower),
-        np.where(tilted, np.minimum(value + np.hypot(upper - value, error), most), upper),
-    )

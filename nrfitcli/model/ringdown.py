@@ -15,7 +15,7 @@ import numpy as np
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.model.fit import Fit
-from nrfitcli.model.outputs import FINAL_MASS
+from nrfitcli.model.outputs import FINAL_MASS, Bounds, with_bounds
 from nrfitcli.physics.binary import SOLAR_MASS_SECONDS, Binaries
 from nrfitcli.physics.quantity import FINAL_SPIN, REMNANT
 from nrfitcli.physics.ringdown import MOST_SPIN, mode
@@ -60,16 +60,12 @@ def ringdown_columns(
             f"A final spin above {MOST_SPIN} has the ringdown of {MOST_SPIN}. Its true damping "
             "time is longer, and without bound at a spin of 1."
         )
-    result: dict[str, Array] = {}
     bounds = {}
     if f"{FINAL_MASS}_lower" in columns:
         unknown_phase = "precession" in model.extensions and phase != "predict"
         correlation = _UNKNOWN_PHASE_CORRELATION if unknown_phase else _TILTED_CORRELATION
         bounds = _bounds(sense, columns, np.where(binaries.tilted, correlation, 0.0))
-    for name, value in of_remnant(spin, mass).items():
-        keys = (name, f"{name}_lower", f"{name}_upper")
-        result |= dict(zip(keys, (value, *bounds.get(name, ())), strict=False))
-    return result
+    return with_bounds(of_remnant(spin, mass), bounds)
 
 
 def of_remnant(spin: Array, mass: Array) -> dict[str, Array]:
@@ -96,9 +92,7 @@ def _sense(model: Fit, binaries: Binaries, inputs: Mapping[str, Array]) -> Array
     return np.where(against, -1.0, 1.0)
 
 
-def _bounds(
-    sense: Array | float, columns: Mapping[str, Array], correlation: Array
-) -> dict[str, tuple[Array, Array]]:
+def _bounds(sense: Array | float, columns: Mapping[str, Array], correlation: Array) -> Bounds:
     """Carry the intervals of the spin and of the mass through, and add them as errors add."""
     spins, masses = (
         np.linspace(columns[f"{name}_lower"], columns[f"{name}_upper"], 3)

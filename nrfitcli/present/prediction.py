@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from nrfitcli.model.outputs import BOUND_SUFFIXES
 from nrfitcli.model.ringdown import FREQUENCY
 from nrfitcli.present.wording import WIDTH, model_label
-from nrfitcli.samples.single import BOUNDS, Binary, Cell
+from nrfitcli.samples.single import Binary, Cell
 
 DIGITS = "#.6g"
 
@@ -33,7 +34,7 @@ def prediction_text(
     if "omega_ref" in record:
         given.append(f"omega_ref = {record['omega_ref']:.6g}")
     echoed = {"model", "synthetic", *binary.masses, "chi1", "chi2", *binary.in_plane, "omega_ref"}
-    bounds = BOUNDS if interval else ()
+    bounds = BOUND_SUFFIXES if interval else ()
     limits = {*_KICK_RANGE, *(key + bound for key in record for bound in bounds)}
     rows = [["quantity", "value", *(bound.lstrip("_") for bound in bounds)]] + [
         [

@@ -8,10 +8,11 @@ import numpy as np
 from rich.console import RenderableType
 
 from nrfitcli.errors import InputError
+from nrfitcli.model.outputs import BOUND_SUFFIXES
 from nrfitcli.present.console import table
 from nrfitcli.present.prediction import DIGITS, model_line
 from nrfitcli.present.wording import number
-from nrfitcli.samples.single import BOUNDS, Cell
+from nrfitcli.samples.single import Cell
 from nrfitcli.samples.stream import Result, Spread
 
 MAX_ROWS = 1000
@@ -41,7 +42,7 @@ def row_tables(about: Mapping[str, Cell], results: Iterable[Result]) -> list[Ren
     shown: list[RenderableType] = [model_line(about)]
     for start in range(0, len(outputs), 3):
         keys = outputs[start : start + 3]
-        titles = [key.rpartition("_")[2] if key.endswith(BOUNDS) else key for key in keys]
+        titles = [key.rpartition("_")[2] if key.endswith(BOUND_SUFFIXES) else key for key in keys]
         cells = [[number(x, ".5g") for x in columns[key]] for key in inputs]
         cells += [[number(x, DIGITS) for x in columns[key]] for key in keys]
         shown += ["", table([*inputs, *titles], zip(*cells, strict=True), "r")]

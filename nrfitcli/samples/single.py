@@ -12,13 +12,13 @@ from typing import NamedTuple
 from nrfitcli._types import Array
 from nrfitcli.errors import InputError
 from nrfitcli.model.fit import Fit, about
+from nrfitcli.model.outputs import BOUND_SUFFIXES
 from nrfitcli.model.prediction import PhaseChoice, predict
 from nrfitcli.model.ringdown import DAMPING_TIME, FREQUENCY, require_suns
 from nrfitcli.physics.binary import Binaries, orbital_frequency
 
 Cell = str | bool | int | float
 
-BOUNDS = ("_lower", "_upper")
 FREQUENCIES = ["omega_ref", "f_ref"]
 """The ways to say when the spins are given: Mω, or the wave's frequency in Hz."""
 
@@ -35,7 +35,7 @@ def in_mass_units(
     return {
         name + suffix + bound: outputs[name + bound] * total_mass**power
         for name, power in _MASS_POWERS.items()
-        for bound in ("", *BOUNDS)
+        for bound in ("", *BOUND_SUFFIXES)
         if name + bound in outputs
     }
 

@@ -13,9 +13,9 @@ from nrfitcli.corrections.offsets import Offset, offset_of
 from nrfitcli.fitting.statistics import median_size
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.registry import PRECESSING_MODEL, REFINED_MODEL, load_fit
+from nrfitcli.model.extension_intervals import extended_bounds
 from nrfitcli.model.intervals import Uncertainty, two_sided_t, uncertainty
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.model.spread import extended_bounds
 from nrfitcli.model.step import DEGREES_OF_FREEDOM
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.quantity import Quantity

@@ -22,13 +22,11 @@ from nrfitcli.formula.precession import BASE_ENERGY, BASE_SPIN, REMNANT_BASES
 from nrfitcli.formula.recoil import ACROSS, KICK_SCALE, slope_in_phase
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.intervals import half_width, two_sided_t
-from nrfitcli.model.outputs import rotated_outputs
+from nrfitcli.model.outputs import Bounds, rotated_outputs
 from nrfitcli.model.step import DEGREES_OF_FREEDOM, Layer
 from nrfitcli.physics.binary import Binaries
 from nrfitcli.physics.evolution import OMEGA_REF
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
-
-Bounds = dict[str, tuple[Array, Array]]
 
 _BLOCK = 2048
 _PHASES = 32
