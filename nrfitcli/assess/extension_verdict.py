@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.assess.check import extension_findings
+from nrfitcli.assess.extension_check import extension_findings
 from nrfitcli.assess.scoring import scored_values
 from nrfitcli.fitting.statistics import rms
 from nrfitcli.model import conditions

@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nrfitcli.assess.check import _Trial, check, extension_findings
+from nrfitcli.assess.check import check
+from nrfitcli.assess.extension_check import _Trial, extension_findings
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.model.file.document import write_fit
