@@ -24,7 +24,7 @@ from nrfitcli.formula.spin_difference import DifferenceForm
 from nrfitcli.hierarchy.choice import is_physical
 from nrfitcli.hierarchy.contest import BASE_STEPS, bases, choose_model
 from nrfitcli.hierarchy.joint import refit_jointly
-from nrfitcli.hierarchy.options import FitOptions, write_options
+from nrfitcli.hierarchy.options import FitOptions, check_max_terms, write_options
 from nrfitcli.hierarchy.start import inherit, say_what_is_kept
 from nrfitcli.hierarchy.task import Task, options_of, task_of
 from nrfitcli.hierarchy.two_d import bare_surface
@@ -148,8 +148,7 @@ def advance_extension(
     """
     if target not in EXTENSIONS:
         raise InputError(f"There is no step {target!r:.40}. Choose {' or '.join(EXTENSIONS)}.")
-    if max_terms is not None and (type(max_terms) is not int or max_terms < 0):
-        raise InputError(f"--max-terms is {max_terms}; give a whole number from 0.")
+    check_max_terms(max_terms)
     if not fit.complete:
         fit = advance(fit, "3d", progress)
     provenance = {**fit.provenance, "program_version": __version__}
@@ -169,9 +168,9 @@ def advance_extension(
             replace(fit, provenance=provenance), target, sources, rule, max_terms, progress
         )
     _say_discarded(fit, result)
-    for name, step in result.extensions.items():
-        if step is not fit.extensions.get(name):
-            for message in (message for layer in step.steps.values() for message in layer.warnings):
+    for name in new_extensions(fit, result):
+        for step in result.extensions[name].steps.values():
+            for message in step.warnings:
                 warn(f"{name}: {message}")
     return result
 
@@ -302,6 +301,12 @@ def new_steps(before: QuantityFit, after: QuantityFit) -> list[str]:
         for name, step in after.steps.items()
         if outcome(step) != outcome(before.steps.get(name))
     ]
+
+
+def new_extensions(before: Fit, after: Fit) -> list[str]:
+    """Return the steps for precession and recoil that were fitted on the way to `after`."""
+    earlier = before.extensions
+    return [name for name, step in after.extensions.items() if step is not earlier.get(name)]
 
 
 def _repeat_warnings(before: QuantityFit, after: QuantityFit) -> None:

@@ -186,6 +186,13 @@ def named(name: str, body: Operand) -> Expr:
     return node if node.op == "const" else Expr("named", (node,), name=name)
 
 
+def unnamed(node: Expr) -> Expr:
+    """Return what a node stands for, without the names that it has been given."""
+    while node.op == "named":
+        node = node.args[0]
+    return node
+
+
 def sqrt(operand: Operand) -> Expr:
     """Return the square root."""
     return _apply("sqrt", operand)

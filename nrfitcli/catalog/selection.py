@@ -107,8 +107,8 @@ def describe(selection: Selection, remarks: Sequence[Remark]) -> None:
     source, dropped = selection.source, selection.dropped
     if source.synthetic:
         notice(f"{source.name} holds synthetic runs: a model plus noise, not simulations.")
-    for text, doubt in remarks:
-        (warn if doubt else notice)(f"{source.name}: {text}")
+    for remark in remarks:
+        remark.say(source.name)
     if dropped:
         total = source.n_runs + len(dropped)
         notice(f"{source.name}: using {source.n_runs} of {total} runs. {left_out(dropped)}")

@@ -217,7 +217,7 @@ def run_extension(
 ) -> None:
     """Carry the model in `source` through the step `target`, on any catalog that is named."""
     from nrfitcli.model.builtin.registry import load_fit
-    from nrfitcli.pipeline import advance_extension, new_steps
+    from nrfitcli.pipeline import advance_extension, new_extensions, new_steps
     from nrfitcli.present.console import progress_bar
 
     before = load_fit(source).require_hierarchy()
@@ -229,10 +229,7 @@ def run_extension(
     with progress_bar() as progress:
         after = advance_extension(before, target, progress, catalog=loaded, max_terms=max_terms)
     shown = {name: new_steps(old, after.fits[name]) for name, old in before.fits.items()}
-    new = [
-        name for name, step in after.extensions.items() if step is not before.extensions.get(name)
-    ]
-    finish(after, shown, output, new)
+    finish(after, shown, output, new_extensions(before, after))
 
 
 def begin_fit(catalog: CatalogRequest, names: Sequence[str], options: Mapping[str, Any]) -> Fit:

@@ -20,6 +20,9 @@ POLE = "pole"
 ILL_CONSTRAINED = "ill-constrained"
 UNPHYSICAL = "unphysical"
 
+STATISTICS = ("rmse", "aicc", "bic", "max_relative_error")
+"""The fields of a `Candidate` that score it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:

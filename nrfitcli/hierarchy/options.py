@@ -48,11 +48,9 @@ class FitOptions:
         for name, parse in _FORCED.items():
             for label in _by_quantity(getattr(self, name)).values():
                 parse(label)
-        if self.max_terms is not None:
-            if type(self.max_terms) is not int or self.max_terms < 0:
-                raise InputError(f"--max-terms is {self.max_terms}; give a whole number from 0.")
-            if not self.refine:
-                raise InputError("--max-terms limits the refine step: give --refine too.")
+        check_max_terms(self.max_terms)
+        if self.max_terms is not None and not self.refine:
+            raise InputError("--max-terms limits the refine step: give --refine too.")
         if self.start_from and (self.eta_ansatz or self.spin_ansatz or self.drop_coefficients):
             raise InputError(
                 "--start-from keeps another model's 1D fits, so it cannot go with "
@@ -105,6 +103,12 @@ class FitOptions:
                 )
             own[option] = labels.get(name, labels.get(""))
         return replace(self, **own)
+
+
+def check_max_terms(max_terms: int | None) -> None:
+    """Refuse a limit on the length of a layer that is no count."""
+    if max_terms is not None and (type(max_terms) is not int or max_terms < 0):
+        raise InputError(f"--max-terms is {max_terms}; give a whole number from 0.")
 
 
 def _by_quantity(text: str | None) -> dict[str, str]:

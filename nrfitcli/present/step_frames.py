@@ -11,11 +11,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from nrfitcli.fitting.ranking import STATISTICS
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.step import Step
 
-_STATISTICS = ("rmse", "aicc", "bic", "max_relative_error")
-_OF_A_CANDIDATE = ("ansatz", "n_coefficients", *_STATISTICS, "status")
+_OF_A_CANDIDATE = ("ansatz", "n_coefficients", *STATISTICS, "status")
 
 
 def rankings_frame(fit: Fit) -> pd.DataFrame:
@@ -26,7 +26,7 @@ def rankings_frame(fit: Fit) -> pd.DataFrame:
         for row in step.candidates
     ]
     frame = pd.DataFrame(rows, columns=["part", "step", "chosen", *_OF_A_CANDIDATE])
-    return frame.astype({"chosen": bool, **dict.fromkeys(_STATISTICS, float)})
+    return frame.astype({"chosen": bool, **dict.fromkeys(STATISTICS, float)})
 
 
 def coefficients_frame(fit: Fit) -> pd.DataFrame:

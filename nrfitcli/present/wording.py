@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 from nrfitcli._text import printable
 
@@ -22,12 +21,6 @@ def percent(share: float | None) -> str:
     if share is None or math.isnan(share):
         return MISSING
     return ">999%" if share > 9.99 else f"{share:.2%}" if share < 0.01 else f"{share:.1%}"
-
-
-def listed(items: Sequence[str]) -> str:
-    """Join one or more items as in a sentence."""
-    *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def model_label(name: str, synthetic: bool) -> str:

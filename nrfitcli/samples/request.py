@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nrfitcli._types import Array
-from nrfitcli.errors import InputError, notice, warn
+from nrfitcli.errors import InputError, notice
 from nrfitcli.files.cells import quoted
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.prediction import AVERAGE, PhaseChoice
@@ -112,8 +112,8 @@ def describe_columns(table: SampleTable, converter: Converter, request: Request)
     notice(text + (f" Results are in the units of {', and of '.join(units)}." if units else ""))
     if request.ringdown and not layout.in_suns:
         notice("The masses are in the source's frame, so the ringdown is not redshifted.")
-    for text, doubt in layout.remarks():
-        (warn if doubt else notice)(f"{table.name}: {text}")
+    for remark in layout.remarks():
+        remark.say(table.name)
 
 
 def _added_columns(

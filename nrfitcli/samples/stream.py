@@ -12,7 +12,7 @@ import numpy as np
 
 from nrfitcli._types import Array, Mask, Progress, no_progress
 from nrfitcli.catalog.cuts import default_max_eccentricity
-from nrfitcli.errors import InputError, notice, warn
+from nrfitcli.errors import InputError, warn
 from nrfitcli.files.cells import column_key, is_number, quoted
 from nrfitcli.model.prediction import predict
 from nrfitcli.model.ringdown import require_suns
@@ -62,8 +62,8 @@ def evaluate_samples(
         raise InputError(f"{table.name} has a header, but no rows.")
     if blanks:
         warn(f"Left {blanks:,} of {rows:,} rows blank. The first is {first_fault}")
-    for text, doubt in converter.remarks():
-        (warn if doubt else notice)(f"{table.name}: {text}")
+    for remark in converter.remarks():
+        remark.say(table.name)
     if most_eccentric > default_max_eccentricity(""):
         warn(
             f"The eccentricity in column {layout.header.spelled(eccentricity)} "

@@ -8,6 +8,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from nrfitcli._text import listed
 from nrfitcli._types import Array, Mask
 from nrfitcli.physics.binary import mass_ratio
 
@@ -66,10 +67,10 @@ def unbalanced(final_mass: Array, energy: Array, total: Array, scaled: tuple[boo
 
 def conflict(row: Mapping[str, float], spelled: Mapping[str, str], fault: str) -> str:
     """Describe a row whose columns contradict each other, and say how to choose."""
-    *others, last = (f"{spelled[name]} = {value:.7g}" for name, value in row.items())
+    stated = [f"{spelled[name]} = {value:.7g}" for name, value in row.items()]
     rivals = (name for name in row if not name.startswith("m2"))  # m2 goes with m1
     choices = " or ".join(f"--column {name}={spelled[name]}" for name in rivals)
-    return f"{', '.join(others)} and {last} {fault}. Correct them, or choose with {choices}"
+    return f"{listed(stated)} {fault}. Correct them, or choose with {choices}"
 
 
 def _rounding(values: Array) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from nrfitcli.errors import InputError
+from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.cells import quoted
 from nrfitcli.tables.spellings import EPOCHS, SOURCE, Group, Header
 
@@ -49,6 +49,10 @@ class Remark(NamedTuple):
     text: str
     doubt: bool = False
     """Whether it deserves a warning, and not only a notice."""
+
+    def say(self, source: str) -> None:
+        """Tell the user, under the name of the table."""
+        (warn if self.doubt else notice)(f"{source}: {self.text}")
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
+from nrfitcli._text import listed
 from nrfitcli.errors import InputError
 from nrfitcli.files.cells import column_key, quoted
 
@@ -163,8 +164,8 @@ class Header:
 
     def spelled(self, *groups: Group) -> str:
         """Return the table's names of some columns, as a list in prose."""
-        *others, last = dict.fromkeys(self.columns[i] for group in groups for i in group.values())
-        return f"{', '.join(others)} and {last}" if others else last
+        names = dict.fromkeys(self.columns[i] for group in groups for i in group.values())
+        return listed(list(names))
 
     def lacks(self, ours: str, instead: str = "", advice: str = "") -> InputError:
         """Return the error for a missing column. `instead` lists others that would do."""
@@ -172,9 +173,9 @@ class Header:
         if ours in self._renamed:
             what = quoted(self._renamed[ours])
         columns = [quoted(column, 24) for column in self.columns if column]
-        listed = ", ".join(columns[:15]) + (", ..." if len(columns) > 15 else "")
+        shown = ", ".join(columns[:15]) + (", ..." if len(columns) > 15 else "")
         return InputError(
-            f"{self.name} has no column {what}. Its columns are {listed}. "
+            f"{self.name} has no column {what}. Its columns are {shown}. "
             f"Name it with --column {ours}=NAME{_OTHER_WAYS.get(ours, advice)}."
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from nrfitcli.errors import InputError
 from nrfitcli.files.fields import Fields
-from nrfitcli.fitting.ranking import Candidate
+from nrfitcli.fitting.ranking import STATISTICS, Candidate
 from nrfitcli.formula.basis import Basis, Length
 from nrfitcli.formula.refinement import refinement_basis
 from nrfitcli.formula.spin_difference import NO_TERMS
@@ -18,7 +18,6 @@ from nrfitcli.model.file.forms import read_form, write_form
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import HIERARCHY, STEPS, CodeNoise, LayerErrors, Residuals, Step
 
-_STATISTICS = ("rmse", "aicc", "bic", "max_relative_error")
 _MAX_GROWTH = 100.0
 
 
@@ -126,14 +125,14 @@ def _write_candidate(candidate: Candidate, version: int) -> dict[str, Any]:
         "ansatz": candidate.ansatz,
         **_typed(candidate.form, version),
         "n_coefficients": candidate.n_coefficients,
-        **{name: getattr(candidate, name) for name in _STATISTICS},
+        **{name: getattr(candidate, name) for name in STATISTICS},
         "status": candidate.status,
         "coefficients": dict(candidate.coefficients),
     }
 
 
 def _read_candidate(fields: Fields, name: str) -> Candidate:
-    rmse, aicc, bic, max_relative_error = (fields.optional_number(name) for name in _STATISTICS)
+    rmse, aicc, bic, max_relative_error = (fields.optional_number(name) for name in STATISTICS)
     return Candidate(
         read_form(name, fields, "ansatz"),
         fields.integer("n_coefficients"),

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from nrfitcli._version import __version__
-from nrfitcli.algebra.expression import Expr, substitute, walk
+from nrfitcli.algebra.expression import Expr, substitute, unnamed, walk
 from nrfitcli.errors import InputError
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.extension import Extension
@@ -73,7 +73,7 @@ class Source:
     def formulas(self) -> dict[str, Expr]:
         """Each output for aligned spins, with those that follow from another after it."""
         outputs = sorted(self.model.aligned.outputs, key=lambda out: out.name != out.quantity.name)
-        formulas = {name: _unnamed(formula) for name, _, formula in outputs}
+        formulas = {name: unnamed(formula) for name, _, formula in outputs}
         if FINAL_KICK in self.model.offered and not self.aligned_only:
             drawn = self.model.formulas(vectors=False, phase="draw").written_out()
             kick = next(out.formula for out in drawn if out.name == FINAL_KICK.name)
@@ -154,12 +154,6 @@ def describe_function(name: str) -> str:
 def spelled_out(character: str) -> str:
     """Name a character that cannot stand for itself."""
     return f"<U+{ord(character):04X}>"
-
-
-def _unnamed(formula: Expr) -> Expr:
-    while formula.op == "named":
-        formula = formula.args[0]
-    return formula
 
 
 def _provenance(fit: Fit, extensions: Sequence[Extension]) -> Iterator[str]:

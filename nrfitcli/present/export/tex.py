@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from nrfitcli.algebra.expression import Expr, named, walk
+from nrfitcli.algebra.expression import Expr, named, unnamed, walk
 from nrfitcli.model.outputs import FINAL_MASS
 from nrfitcli.physics.quantity import REMNANT
 from nrfitcli.present import latex
@@ -68,9 +68,7 @@ def equations(
 ) -> Iterator[tuple[str, list[str]]]:
     """Yield the left side and the lines of each definition that `root` needs, then its own."""
     notation = latex.notation(digits)
-    while root.op == "named":
-        root = root.args[0]
-    narrow = _narrow_fractions(root, notation)
+    narrow = _narrow_fractions(unnamed(root), notation)
     text = listing([narrow], replace(notation, name=str), _NAMING, [left], calls or {})
     for name, value in [*text.assignments, (left, text.results[0])]:
         yield name, latex.break_lines(value, _ROOM)

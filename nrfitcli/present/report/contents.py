@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from nrfitcli._text import counted
+from nrfitcli._text import counted, listed
 from nrfitcli._version import __version__
 from nrfitcli.assess.check import check
 from nrfitcli.catalog.overlap import Sources
@@ -31,7 +31,7 @@ from nrfitcli.present.report.reported import ReportedModel
 from nrfitcli.present.report.result import result_section
 from nrfitcli.present.report.sections import quantity_section
 from nrfitcli.present.report.typeset import axis_symbol
-from nrfitcli.present.wording import MISSING, listed
+from nrfitcli.present.wording import MISSING
 
 
 def contents(fit: Fit, catalog: Catalog | None = None) -> Section:

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from nrfitcli._text import counted
+from nrfitcli._text import counted, listed
 from nrfitcli._types import Array
 from nrfitcli.assess.compare import Score, compare
 from nrfitcli.assess.scoring import angle_between, with_typical_frequency
@@ -28,7 +28,6 @@ from nrfitcli.present.report.blocks import Block, Caution, Plot, Section, Table
 from nrfitcli.present.report.colours import GREY, OWN_LINE, SLATE
 from nrfitcli.present.report.reported import ReportedModel, measurements
 from nrfitcli.present.report.step_plots import length_plot
-from nrfitcli.present.wording import listed
 
 AUGMENTED_NOTE = (
     "An aligned model adds the in-plane spin to the final spin in quadrature, which is the paper's "
