@@ -15,7 +15,7 @@ from nrfitcli import load_catalog
 from nrfitcli._types import no_progress
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.corrections.lengths import Lengths
-from nrfitcli.corrections.precession import EvolvedRuns, coefficient_vector, with_frequencies
+from nrfitcli.corrections.precession import EvolvedRuns, with_frequencies
 from nrfitcli.corrections.recoil import fit_recoil
 from nrfitcli.fitting.ranking import Rule
 from nrfitcli.formula.basis import Length
@@ -44,7 +44,7 @@ class Recording(EvolvedRuns):
             coefficients = dict(zip(basis.terms, lengths.mean, strict=True))
             step = Step(Length(len(coefficients)), "", coefficients)
         self.steps.append(step)
-        residuals = problem.y - problem.design @ coefficient_vector(basis, step)
+        residuals = problem.y - problem.design @ basis.vector(step.coefficients)
         self.layers[problem.label] = residuals, lengths and (lengths, problem.design)
         return step
 

@@ -6,8 +6,6 @@ The catalog's weights count only as far as they tell apart runs that these do no
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from nrfitcli._types import Array, Mask
@@ -34,7 +32,7 @@ class NoiseModel:
             spread=np.array([10.0, *[3.0] * len(self.members), *[2.0] * features.shape[1], 0.5]),
         )
 
-    def with_growth(self, slopes: Sequence[float]) -> LogVariance:
+    def with_growth(self, slopes: Array) -> LogVariance:
         """Return `log_variance` for runs too few to learn the growth from, with that given."""
         features, guess, spread = (part.copy() for part in self.log_variance)
         shared = slice(1 + len(self.members), -1)

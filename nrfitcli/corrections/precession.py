@@ -115,15 +115,13 @@ class EvolvedRuns:
         scaled until its 90% interval holds 90% of the leading code's runs.
         """
         step = fit_layer(problem, {False: np.zeros(len(problem.y))}, self.rule, self.max_terms)
-        errors = Layer(problem.basis, step).errors
+        layer = Layer(problem.basis, step)
+        errors = layer.errors
         leading = problem.rows_of(errors.noise[0].code)
-        misses = abs(problem.y - problem.design @ coefficient_vector(problem.basis, step))
-        scales = errors.noise[0].scale * np.exp(
-            problem.noise.features @ [*errors.growth.values()] / 2
-        )
-        factor = np.quantile((misses / scales)[leading], _LEVEL) / two_sided_t(
-            _LEVEL, DEGREES_OF_FREEDOM
-        )
+        misses = abs(problem.y - problem.design @ problem.basis.vector(step.coefficients))
+        scales = errors.noise[0].scale * np.exp(problem.noise.features @ layer.noise_growth / 2)
+        reached = np.quantile((misses / scales)[leading], _LEVEL)
+        factor = reached / two_sided_t(_LEVEL, DEGREES_OF_FREEDOM)
         noise = tuple(
             code._replace(scale=code.scale * factor, typical_scale=code.typical_scale * factor)
             for code in errors.noise
@@ -157,11 +155,6 @@ def with_frequencies(runs: Runs) -> Runs:
             f"frequency at which the spins are given: {names}"
         )
     return runs[~lacking]
-
-
-def coefficient_vector(basis: Basis, step: Step) -> Array:
-    """Return a coefficient for every term of `basis`, zero for those that `step` leaves out."""
-    return np.array([step.coefficients.get(name, 0.0) for name in basis.terms])
 
 
 def fit_remnant(evolved: EvolvedRuns, phase: Array | None = None) -> dict[str, Step]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from nrfitcli._types import Array, ComplexArray
 from nrfitcli.algebra.evaluation import evaluate, evaluate_all
-from nrfitcli.corrections.precession import EvolvedRuns, coefficient_vector, fit_remnant
+from nrfitcli.corrections.precession import EvolvedRuns, fit_remnant
 from nrfitcli.formula.harmonics import PHASE
 from nrfitcli.formula.recoil import (
     ACROSS,
@@ -91,7 +91,7 @@ class _InPlaneKick:
         across = np.where(np.isnan(along), np.nan, seen.imag)
         target, rows = np.concatenate([along, across]), np.vstack([design.real, design.imag])
         step = _fit(evolved, self._layer, target, rows, abs(self.kick), select)
-        self.kick = self._design @ coefficient_vector(recoil_basis(self._layer), step)
+        self.kick = self._design @ recoil_basis(self._layer).vector(step.coefficients)
         return step
 
 

@@ -101,7 +101,7 @@ class _Updated(Lengths):
     ) -> None:
         self._start, self._known = start, _uncertainty(start, rows.inputs)
         self._max_terms = len(start.basis.terms) if max_terms is None else max_terms
-        self._prior = np.array([start.step.coefficients.get(c, 0.0) for c in start.basis.terms])
+        self._prior = start.basis.vector(start.step.coefficients)
         self.misfit = problem.y - base - problem.design @ self._prior
         telling = is_well_known(self._known)
         self.offsets: dict[str, Offset] = {
@@ -158,8 +158,8 @@ class _Updated(Lengths):
 
         n, k = len(widths), design.shape[1]
         fixed = LogVariance(np.zeros((k, 1)), np.zeros(1), np.ones(1))
-        growth = [errors.growth[name] for name in self._start.basis.noise_features]
-        fitted = regress(design, y, fixed, noise.with_growth(growth), DEGREES_OF_FREEDOM)
+        log_variance = noise.with_growth(self._start.noise_growth)
+        fitted = regress(design, y, fixed, log_variance, DEGREES_OF_FREEDOM)
         best = (1 + 1 / DEGREES_OF_FREEDOM) * unit**2 / self._known.noise
         weights = np.minimum(fitted.weights, best)
         mean, root = ridge(design, y, weights, np.ones(k))

@@ -117,6 +117,10 @@ class Basis:
             np.multiply(product(term.powers), factors[:, term.factor], out=row)
         return rows.reshape(len(rows), -1).T
 
+    def vector(self, coefficients: Mapping[str, float]) -> Array:
+        """Return a coefficient for each column of `values`: zero for a term that is left out."""
+        return np.array([coefficients.get(name, 0.0) for name in self.terms])
+
     def noise_values(self, inputs: Inputs) -> Array:
         """Return `noise_features`, as columns."""
         return np.column_stack(evaluate_all(list(self.noise_features.values()), inputs))

@@ -141,14 +141,18 @@ class Layer:
         kept[rows] = matrix_root(self.step.covariance)
         return np.hstack([kept, self.errors.left_out.T])
 
+    @property
+    def noise_growth(self) -> Array:
+        """`LayerErrors.growth`, in the order of the columns of `Basis.noise_values`."""
+        return np.array([self.errors.growth[name] for name in self.basis.noise_features])
+
     def modes(self, inputs: Inputs) -> Array:
         """Return the layer's error at each row, as ``modes @ z``."""
         return self.basis.values(inputs) @ self.root
 
     def noise_variance(self, inputs: Inputs) -> Array:
         """Return σ² of a further run of the leading code."""
-        slopes = np.array([self.errors.growth[name] for name in self.basis.noise_features])
-        variance: Array = np.exp(self.basis.noise_values(inputs) @ slopes)
+        variance: Array = np.exp(self.basis.noise_values(inputs) @ self.noise_growth)
         return variance * self.errors.noise[0].scale * self.errors.noise[0].scale
 
 
