@@ -29,7 +29,7 @@ BOUNDS = {
     "peak_luminosity": (0.0, 1.0),
 }
 
-Verdict = tuple[str, str]
+Rejection = tuple[str, str]
 """Why a run is left out: a reason that many runs may share, and this run's own detail."""
 
 
@@ -68,7 +68,7 @@ class Cuts:
             **({"precessing": True} if self.precessing else {}),
         }
 
-    def verdict(self, run: Simulation) -> Verdict | None:
+    def rejection(self, run: Simulation) -> Rejection | None:
         """Return the first cut that a run fails."""
         if run.id in self.exclude or run.alias in self.exclude:
             return "excluded", "by request"
@@ -88,7 +88,7 @@ class Cuts:
         return None
 
 
-def value_verdict(run: Simulation, bounds: Mapping[str, tuple[float, float]]) -> Verdict | None:
+def value_rejection(run: Simulation, bounds: Mapping[str, tuple[float, float]]) -> Rejection | None:
     """Return what is wrong with a run's binary, or with its values in the columns of `bounds`."""
     numbers = {**run.values, "q": run.q, "chi1": run.chi1, "chi2": run.chi2}
     for column, (low, high) in bounds.items():
@@ -139,7 +139,7 @@ class AcceptedRuns:
     _by_content: dict[tuple[object, ...], str] = field(default_factory=dict)
     _current: dict[tuple[tuple[object, ...], str], Simulation] = field(default_factory=dict)
 
-    def verdict(self, run: Simulation) -> Verdict | None:
+    def rejection(self, run: Simulation) -> Rejection | None:
         """Return where a run has been seen before, or else accept it."""
         content = _content(run)
         if source := self._by_content.get(content) or self._source_by_name(run):

@@ -12,8 +12,8 @@ from nrfitcli.catalog.cuts import (
     MAX_IN_PLANE_SPIN,
     AcceptedRuns,
     Cuts,
-    Verdict,
-    value_verdict,
+    Rejection,
+    value_rejection,
 )
 from nrfitcli.catalog.reading import (
     DUPLICATE,
@@ -85,15 +85,15 @@ def select(opened: Opened, rules: Rules, accepted: AcceptedRuns) -> Selection:
     bounds = {column: BOUNDS[column] for column in ("q", "chi1", "chi2")} | dict(rules.bounds)
     runs, dropped = [], []
     for record, run in zip(records, heavier_first(records), strict=True):
-        verdict = (
-            rules.cuts.verdict(record)
-            or value_verdict(record, bounds)
-            or _weight_verdict(run, needed)
-            or accepted.verdict(run)
+        rejection = (
+            rules.cuts.rejection(record)
+            or value_rejection(record, bounds)
+            or _weight_rejection(run, needed)
+            or accepted.rejection(run)
         )
-        if verdict:
-            detail = ", ".join(filter(None, (record.place, verdict[1])))
-            dropped.append(Dropped(record.id, name, verdict[0], detail))
+        if rejection:
+            detail = ", ".join(filter(None, (record.place, rejection[1])))
+            dropped.append(Dropped(record.id, name, rejection[0], detail))
         else:
             runs.append(run)
     accepted.finish(name)
@@ -144,7 +144,7 @@ def named(dropped: Sequence[Dropped]) -> str:
     return "; ".join(names) + f"; and {rest} more, which `nrfit catalog show --all` lists."
 
 
-def _weight_verdict(run: Simulation, weightings: Sequence[Weighting]) -> Verdict | None:
+def _weight_rejection(run: Simulation, weightings: Sequence[Weighting]) -> Rejection | None:
     for weighting in weightings:
         weight = weighting.of(run)
         if weight == 0:
