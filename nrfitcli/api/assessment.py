@@ -38,8 +38,8 @@ def compare(
     `models` stand beside every built-in one, unless one of those is among them.
     """
     tables, _, sources = compare_on_catalog(
-        [name_or_fit(model) for model in _listed(models)],
-        [os.fspath(name) for name in _listed(quantities)],
+        [name_or_fit(model) for model in _as_list(models)],
+        [os.fspath(name) for name in _as_list(quantities)],
         lambda wanted: as_catalog(catalog, wanted, precessing),
         refit=refit,
     )
@@ -65,16 +65,16 @@ def validate(
     """
     if base is None:
         checked, wanted = fit_options(**options), resolve_quantities(quantities)
-        start, start_from = (
-            begin(as_catalog(catalog, wanted, precessing), wanted, checked),
-            checked.start_from,
-        )
+        start = begin(as_catalog(catalog, wanted, precessing), wanted, checked)
+        start_from = checked.start_from
     elif given := [*options, *["quantities"] * (quantities is not None)]:
         raise InputError(f"base keeps the aligned model as it is, so it takes no {given[0]}.")
     else:
         model = load_fit(kept) if isinstance(kept := name_or_fit(base), str) else kept
         start, start_from = on_base(model, as_catalog(catalog, model.quantities, True)), None
-    result = cross_validate(start, folds, seed, _listed(hold_out), start_from=start_from, jobs=jobs)
+    result = cross_validate(
+        start, folds, seed, _as_list(hold_out), start_from=start_from, jobs=jobs
+    )
     if result.failures:
         warn(result.shortfall)
     return _plain(validation_json(result))
@@ -96,14 +96,10 @@ def audit(
     )
 
 
-def _listed(given: Any) -> list[Any]:
-    return (
-        [given]
-        if isinstance(given, str | os.PathLike | Model)
-        else []
-        if given is None
-        else list(given)
-    )
+def _as_list(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return [given] if isinstance(given, str | os.PathLike | Model) else list(given)
 
 
 def _plain(document: object) -> dict[str, Any]:

@@ -201,9 +201,8 @@ class Model:
         from nrfitcli.pipeline import advance_extension
 
         before = self._fit.require_hierarchy()
-        precessing = step == "precession" or not isinstance(
-            catalog, Catalog
-        )  # a kick may be aligned
+        # The recoil step also takes a catalog that was loaded without its precessing runs.
+        precessing = step == "precession" or not isinstance(catalog, Catalog)
         runs = None if catalog is None else as_catalog(catalog, None, precessing)
         after = advance_extension(before, step, catalog=runs, max_terms=max_terms)
         return judged(replace(after, name=UNSAVED))

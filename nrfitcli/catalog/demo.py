@@ -82,10 +82,8 @@ def _precessing_runs(
         }
         orbit = {name: float(binaries.inputs[name][index]) for name in ORBIT_INPUTS}
         orbit["orbits"] = values.pop("orbits")
-        values["final_kick"], in_plane = (
-            abs(values["final_kick"]),
-            max(binaries[index].in_plane_sizes),
-        )
+        values["final_kick"] = abs(values["final_kick"])
+        in_plane = max(binaries[index].in_plane_sizes)
         for name, axis in product(VECTORS, "xyz"):
             key = f"{name}_{axis}"
             orbit[key] = _noisy(exact[key][index], recipe["noise"][name], q, generator)

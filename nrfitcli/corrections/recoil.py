@@ -40,19 +40,15 @@ def fit_recoil(evolved: EvolvedRuns) -> dict[str, Step]:
     )
     steps = {"orbits": evolved.choose(problem)}
     phase = evaluate(merger_phase(Layer(basis, steps["orbits"]).components[0]), inputs)
-    at, (x, y, z) = (
-        inputs | {PHASE.name: phase},
-        np.where(known, evolved.vector(FINAL_KICK), np.nan),
-    )
+    at = inputs | {PHASE.name: phase}
+    x, y, z = np.where(known, evolved.vector(FINAL_KICK), np.nan)
 
     planar = _InPlaneKick(evolved, "kick_xy", at)
     planar.improve(x + 1j * y, by_size=False)
     steps["kick_xy"] = planar.improve(x + 1j * y, select=True)
 
-    along, design = (
-        np.where(evolved.runs.binaries.tilted, z, np.nan),
-        recoil_basis("kick_z").values(at),
-    )
+    along = np.where(evolved.runs.binaries.tilted, z, np.nan)
+    design = recoil_basis("kick_z").values(at)
     rough = _fit(evolved, "kick_z", along, design, np.zeros(len(z)), select=False)
     slope = slope_in_phase(Layer(recoil_basis("kick_z"), rough).components[0], at)
     steps["kick_z"] = _fit(evolved, "kick_z", along, design, slope, select=True)

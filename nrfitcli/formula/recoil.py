@@ -62,10 +62,8 @@ FIRST_GUESS = (
 @cache
 def recoil_basis(layer: str) -> Basis:
     """Return the terms of a layer of the recoil step."""
-    envelope, planar = (
-        (4 * ETA) ** 2,
-        {**_KICK_NOISE, "across": ACROSS, "across_scale": ACROSS * _SCALE},
-    )
+    envelope = (4 * ETA) ** 2
+    planar = {**_KICK_NOISE, "across": ACROSS, "across_scale": ACROSS * _SCALE}
     match layer:
         case "orbits":
             # What the evolution misses early on. These terms stay bounded at low frequencies.

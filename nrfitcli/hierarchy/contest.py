@@ -188,11 +188,8 @@ def _one_d_bound(fit: QuantityFit, task: Task) -> float:
 
 def _widest_surface_bound(fit: QuantityFit, task: Task) -> float:
     """Return the score of a model that has every 2D and 3D coefficient, at no charge."""
-    rule, rows, order = (
-        task.options.rule,
-        task.everything,
-        max(highest_order(task), fit.quantity.order),
-    )
+    rule, rows = task.options.rule, task.everything
+    order = max(highest_order(task), fit.quantity.order)
     free, terms = fit.surface.free_names(order), term_columns(task, fit.surface.spin)
     if len(task.beyond_1d) <= len(free) + len(terms) + 1:
         return -np.inf

@@ -12,7 +12,6 @@ from nrfitcli._types import Array
 from nrfitcli.files.fields import Fields
 from nrfitcli.model.footprint import (
     ALIGNED,
-    Chart,
     Footprint,
     all_near,
     read_footprint,
@@ -49,7 +48,7 @@ class Coverage(NamedTuple):
         return f"q up to {self.max_q:.3g}{less}, {spins}"
 
     @classmethod
-    def of_runs(cls, binaries: Binaries, weights: Array, chart: Chart = ALIGNED) -> Coverage:
+    def of_runs(cls, binaries: Binaries, weights: Array) -> Coverage:
         """Return what a model records that was calibrated to `binaries`.
 
         `weights` are relative to that of a good run.
@@ -58,7 +57,7 @@ class Coverage(NamedTuple):
         exact = cls.of(binaries)._replace(max_spinning_q=float(spinning.max(initial=1.0)))
         bounds = {name: round(getattr(exact, name), 4) for name in _BOUNDS}
         weighty = binaries[weights >= _LEAST_WEIGHT]
-        return cls(**bounds, footprints=(Footprint.of(weighty, chart),))
+        return cls(**bounds, footprints=(Footprint.of(weighty),))
 
     @classmethod
     def of(cls, binaries: Binaries) -> Coverage:

@@ -80,6 +80,11 @@ class Extension:
         """Whether it predicts the phase at merger, as a recoil step fitted to tilted spins does."""
         return "orbits" in self.steps
 
+    @property
+    def n_terms(self) -> int:
+        """Of all its layers together."""
+        return sum(len(step.coefficients) for step in self.steps.values())
+
     @cached_property
     def layers(self) -> dict[str, Layer]:
         """Each record with its basis."""

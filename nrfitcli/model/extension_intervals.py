@@ -149,9 +149,8 @@ class _Block:
         fitted = self._t * np.linalg.norm(step.layers["orbits"].modes(inputs), axis=1)
         # No run says how good the evolution is beyond their frequencies.
         omega = inputs[OMEGA_REF.name]
-        beyond = abs(
-            np.log(omega / np.clip(omega, step.frequencies.lowest, step.frequencies.highest))
-        )
+        nearest = np.clip(omega, step.frequencies.lowest, step.frequencies.highest)
+        beyond = abs(np.log(omega / nearest))
         extrapolated = beyond * (4 + 0.05 * inputs["orbital_phase"])
         width: Array = np.minimum(np.hypot(fitted, extrapolated), math.pi)
         return width

@@ -49,10 +49,10 @@ class Output(NamedTuple):
     def bounds(self, tilted: Mask) -> tuple[Array, Array]:
         """Return the least and the most that it can be, for binaries that are `tilted` or not."""
         low, high = self.quantity.bounds
+        if self.axis:
+            return np.full(tilted.shape, -high), np.array(high)
         if self.quantity.components:  # a size is signed only for aligned spins
-            return np.where(tilted | bool(self.axis), -high if self.axis else 0.0, low), np.array(
-                high
-            )
+            return np.where(tilted, 0.0, low), np.array(high)
         return np.array(low), np.array(high)
 
 

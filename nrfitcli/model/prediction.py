@@ -21,7 +21,7 @@ from nrfitcli.physics.binary import Binaries, has_equal_spins
 from nrfitcli.physics.quantity import FINAL_KICK, FINAL_SPIN
 
 _SLACK = 5e-3
-"""The range of frequencies is recorded to three digits."""
+"""How far, as a share, a frequency may pass the runs' range, which is recorded to three digits."""
 
 
 class PhaseChoice(NamedTuple):
@@ -165,9 +165,9 @@ def _check_frequency(model: Fit, binaries: Binaries, phase: str) -> None:
             f"The spins are taken to be given at omega_ref = {typical:g}, which is typical of the "
             "runs. --omega-ref or --f-ref gives their own frequency."
         )
-    elif omega[matters].min() < lowest * (1 - _SLACK) or omega[matters].max() > highest * (
-        1 + _SLACK
-    ):
+        return
+    least, most = omega[matters].min(), omega[matters].max()
+    if least < lowest * (1 - _SLACK) or most > highest * (1 + _SLACK):
         effect = (
             "The phase cannot be predicted so far from them; the intervals widen to allow for it."
             if phase == "predict"
@@ -185,9 +185,8 @@ def _explain_tilts(model: Fit, binaries: Binaries, with_intervals: bool) -> None
             warn(f"{model.name} is extrapolating beyond its precessing runs {runs}")
     aligned = [each for each in model.quantities if not (step and model.extends(each))]
     if measured := [each.name for each in aligned if each.name in AUGMENTATION_ERRORS]:
-        spin = "The final spin is a magnitude, augmented for precession. " * (
-            FINAL_SPIN.name in measured
-        )
+        augmented = "The final spin is a magnitude, augmented for precession. "
+        spin = augmented if FINAL_SPIN.name in measured else ""
         notice(
             f"{spin}{model.name} is fitted to aligned spins: on precessing runs it is off by 5e-3 "
             "in spin and 1.5e-3 in mass (medians). nrfit2026p is five times closer."

@@ -46,18 +46,9 @@ _MOST_TURN = 0.8
 _EULER = 0.5772156649015329
 _LOOP_VARIABLES = (
     "inverse_v",
-    "ax",
-    "ay",
-    "az",
-    "bx",
-    "by",
-    "bz",
-    "pw",
-    "pz",
-    "rx",
-    "ry",
-    "arc",
-    "twist",
+    *("ax", "ay", "az", "bx", "by", "bz"),  # the spins of bodies 1 and 2
+    *("pw", "pz", "rx", "ry"),  # the quaternion of the frame
+    *("arc", "twist"),  # the phases of the orbit and of the frame
 )
 
 
@@ -264,11 +255,10 @@ def _equations(
             c.chirp8,
             polynomial(eta, c.chirp9),
         ]
-        clock = (
-            -5 / 32 / eta * (x * x) / (chirp * call("exp", v6 * polynomial(v, late)))
-        )  # v⁵ dt/dx
+        chirp = chirp * call("exp", v6 * polynomial(v, late))
+        clock = -5 / 32 / eta * (x * x) / chirp  # v⁵ dt/dx
         crowded = crowding * (x * x)
-        for _ in range(3):
+        for _ in range(3):  # to the eighth power, so that the slowing sets in sharply but smoothly
             crowded = crowded * crowded
         slowed = clock / sqrt(sqrt(sqrt(1 + crowded)))
 
@@ -290,9 +280,8 @@ def _equations(
 
         def share(m: Expr) -> Expr:
             """Return the in-plane angular momentum that goes with a unit of a body's spin."""
-            return m * m - v2 * (
-                higher * eta * m * polynomial(m, [0.25 + c.share2[0], 0.75 + c.share2[1]])
-            )
+            correction = polynomial(m, [0.25 + c.share2[0], 0.75 + c.share2[1]])
+            return m * m - v2 * (higher * eta * m * correction)
 
         fourth = polynomial(eta, [27 / 8 + c.momentum4[0], c.momentum4[1] - 19 / 8, 1 / 24])
         series: list[Operand] = [

@@ -122,9 +122,9 @@ def from_values(values: Any) -> pa.Array:
 def _spelled(cell: object) -> str:
     if isinstance(cell, dict) and "__complex__" in cell:  # as bilby writes it
         return f"({cell.get('real')}+{cell.get('imag')}j)".replace("+-", "-")
-    return (
-        cell.decode(errors="replace") if type(cell) is bytes else "" if cell is None else str(cell)
-    )
+    if type(cell) is bytes:
+        return cell.decode(errors="replace")
+    return "" if cell is None else str(cell)
 
 
 def text_scalar(text: str) -> pa.Scalar:

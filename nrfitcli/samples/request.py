@@ -18,7 +18,7 @@ from nrfitcli.samples.batches import SampleTable
 from nrfitcli.samples.single import FREQUENCIES, require_frequency
 from nrfitcli.tables.conversion import Converter
 from nrfitcli.tables.layout import Layout, find_layout
-from nrfitcli.tables.spellings import SPELLINGS, Header, in_our_names
+from nrfitcli.tables.spellings import SPELLINGS, Group, Header, in_our_names
 
 Filler = Callable[[int], Array]
 """Gives the next so many values of a column that the table lacks."""
@@ -73,9 +73,8 @@ def choose_columns(table: SampleTable, request: Request) -> tuple[Layout, dict[i
     ):
         choices |= {"mass_ratio": "q"} if "q" in header.keys else {}
     header = Header(table.name, (*table.columns, *(name for name, _ in added.values())), choices)
-    chosen = [name for name in FREQUENCIES if name in added] or [
-        n for n in FREQUENCIES if n in renamed
-    ]
+    chosen = [name for name in FREQUENCIES if name in added]
+    chosen = chosen or [name for name in FREQUENCIES if name in renamed]
     layout = find_layout(header, chosen or FREQUENCIES * request.evolves)
     if "f_ref" in layout.frequency and not layout.in_suns:
         raise InputError(
@@ -132,9 +131,10 @@ def _added_columns(
         generator = np.random.default_rng([request.phase.seed, 12])  # apart from any other draw
         added["phi12"] = "--phi12 draw", lambda rows: generator.uniform(0, 2 * math.pi, rows)
     for ours, (flag, _) in added.items():
-        if found := header.each(_OVERRULED.get(ours, ())) or (
-            ours == "phi12" and header.first(["phi1 phi2"])
-        ):
+        found: Group = header.each(_OVERRULED.get(ours, ()))
+        if ours == "phi12":
+            found = found or header.first(["phi1 phi2"])
+        if found:
             raise InputError(
                 f"{flag} fills a column that is missing, but {table.name} has "
                 f"{header.spelled(found)}."

@@ -113,9 +113,8 @@ def _write_json(stream: BinaryIO, rows: _Rows) -> None:
 
 def _json_column(column: pa.Array, was_read: bool) -> pa.Array:
     if pa.types.is_floating(column.type):
-        numbers = to_floats(
-            column.fill_null(from_floats(np.array([math.inf])).cast(column.type)[0])
-        )
+        infinity = from_floats(np.array([math.inf])).cast(column.type)[0]
+        numbers = to_floats(column.fill_null(infinity))
         return from_floats(np.where(np.isinf(numbers), np.nan, numbers)).cast(pa.string())
     if _holds_numbers(column):
         return _as_text(column)

@@ -200,14 +200,14 @@ class Converter:
         for (x, y, z), angle in zip(spins, angles, strict=True):
             cos, sin = np.cos(np.nan_to_num(angle)), np.sin(np.nan_to_num(angle))
             turned.append((x * cos - y * sin, x * sin + y * cos, z))
+        if azimuths:
+            return turned, []
         advice = (
             "both spins are tilted, so the angle between them is needed: add phi_12, or name "
             "it with --column phi12=NAME. If the samples lack it, as GWTC-1's do, draw it at "
             "random with --phi12 draw"
         )
-        return turned, [] if azimuths else [
-            Fault(tilted[0] & tilted[1], _always(advice), kind="frame")
-        ]
+        return turned, [Fault(tilted[0] & tilted[1], _always(advice), kind="frame")]
 
     def _out_of_range(
         self, numbers: Mapping[int, Array], tilted: Sequence[Mask]

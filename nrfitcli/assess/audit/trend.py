@@ -77,11 +77,8 @@ def fit_trend(quantity: Quantity, measured: Measurements) -> Trend:
     known = reference(quantity, measured, members_by_code(measured))
     thin = len(measured) < _THIN
     if published is None or known is None:
-        base, values, free = (
-            np.zeros(len(measured)),
-            measured.values,
-            replace(quantity, eta_series=()),
-        )
+        base, values = np.zeros(len(measured)), measured.values
+        free = replace(quantity, eta_series=())
     else:
         start = known.values if thin else published.values(binaries)
         start = start + known.shifts

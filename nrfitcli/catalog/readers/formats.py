@@ -131,9 +131,9 @@ def _read_metadata(data: bytes, name: str, wanted: ColumnRequest) -> Reading:
 
 
 def _metadata_reader(sheet: Sheet) -> Callable[[Sheet, ColumnRequest], Reading] | None:
-    return (
-        sxs.read if sxs.recognises(sheet.keys) else rit.read if rit.recognises(sheet.keys) else None
-    )
+    if sxs.recognises(sheet.keys):
+        return sxs.read
+    return rit.read if rit.recognises(sheet.keys) else None
 
 
 def _once_each(records: list[Simulation]) -> list[Simulation]:

@@ -114,9 +114,8 @@ def _may_be(one: Simulation, other: Simulation) -> bool:
     binaries = [(run.q, run.chi1, run.chi2) for run in (one, other)]
     if one is other or not all(map(math.isfinite, (*binaries[0], *binaries[1]))):
         return True
-    if min(one.in_plane, other.in_plane) > MAX_IN_PLANE_SPIN and one.id.startswith(
-        ("SXS:", "RIT:")
-    ):
+    precessing = min(one.in_plane, other.in_plane) > MAX_IN_PLANE_SPIN
+    if precessing and one.id.startswith(("SXS:", "RIT:")):
         binaries = [(run.q, 0.0, 0.0) for run in (one, other)]  # the spins turn with the epoch
     elif abs(one.in_plane - other.in_plane) > SAME_BINARY:
         return False

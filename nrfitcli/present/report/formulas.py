@@ -29,9 +29,7 @@ def formula_section(model: Fit) -> Section:
             key, title = f"{part.quantity.name}-formula", part.quantity.label.capitalize()
             blocks.append(Section(key.replace("_", "-"), title, [*_formula(part, known)]))
     if model.extensions:
-        count = sum(
-            len(s.coefficients) for e in model.extensions.values() for s in e.steps.values()
-        )
+        count = sum(extension.n_terms for extension in model.extensions.values())
         blocks.append(
             f"The layers for {' and '.join(model.extensions)} add {count} coefficients, which the "
             "fit file has."

@@ -151,8 +151,7 @@ def precession_sections(scores: PrecessingScores) -> Iterator[Section]:
     if kicks := [*_kicks(scores)]:
         yield Section("kicks", "Predicted against simulated kicks", kicks, folded=True)
     for name, step in scores.reported.model.extensions.items():
-        count = sum(len(layer.coefficients) for layer in step.steps.values())
-        title, remark = f"The {name} step", f"{count} terms"
+        title, remark = f"The {name} step", f"{step.n_terms} terms"
         yield Section(name, title, [*_layers(step)], folded=True, remark=remark)
 
 
