@@ -30,7 +30,8 @@ class Prediction(SimpleNamespace):
     """One attribute for each quantity of the model; ``vars(prediction)`` lists them.
 
     Each is a float, or an array in the shape of the input. With an interval, each also has
-    a ``_lower`` and an ``_upper``. Masses and energies are in units of m1 + m2.
+    a ``_lower`` and an ``_upper``. Masses and energies are in units of m1 + m2, or in those of
+    any `total_mass` that was given.
     """
 
     final_spin: Any
@@ -163,8 +164,8 @@ class Model:
     def verdict(self) -> dict[str, Any]:
         """Return each quantity's ``verdict``, ``sound`` or ``doubtful``, with its ``reasons``.
 
-        The keys are those of ``nrfit fit --format json``. The verdict is on the aligned model,
-        and rests on its runs: for a model that does not carry them, this is empty.
+        The keys are those of ``nrfit fit --format json``. A verdict rests on the runs that the
+        steps were fitted to: for a model that does not carry any, this is empty.
         """
         from nrfitcli.assess.verdict import judge
         from nrfitcli.present.outcome import verdict_json

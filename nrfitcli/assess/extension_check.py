@@ -26,9 +26,11 @@ _KICK_UNIT = 4e3
 """The tolerances of a kick are shares of about the largest one, in km/s."""
 _N_BOUNDED = 3000
 _N_COMPARED = 280
+"""How many tilted binaries test the bounds, and how many the symmetries and limits."""
 _SLIGHT_TILT = 2e-5
 """Just enough to count as tilted."""
 _ANGLE = 0.7
+"""In radians: the rotation that is tested."""
 
 _Values = dict[tuple[str, str], Array]
 """By the choice of phase and the name of the output."""

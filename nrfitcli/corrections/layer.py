@@ -22,7 +22,7 @@ TOO_LONG = "too long"
 _FEW_RUNS = 50
 _RECORDED_LENGTHS = (0, 5, 10, 15, 20, 30, 40, 60, 80)
 
-# Both are by whether the limit is exact.
+# Each maps whether a base has the exact test-particle limit to what is fitted on that base.
 _Fits = Mapping[bool, Lengths]
 _Rankings = Mapping[bool, Sequence[Candidate]]
 

@@ -18,9 +18,10 @@ from nrfitcli.model.step import DEGREES_OF_FREEDOM
 
 _ROUNDING = 1e-12
 _PRIOR_SPREAD = 2.5
+"""How far each slope of the prior's log variance may move from `Basis.prior_guess`."""
 _COMPACT_SWEEPS = 10
 _MODES, _COMPACT_MODES = (40, 6), (12, 4)
-"""How many modes of the error are kept, and to how many digits."""
+"""How many principal components of the error are kept, and to how many digits."""
 
 
 @dataclass(frozen=True, eq=False)

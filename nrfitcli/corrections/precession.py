@@ -32,9 +32,12 @@ from nrfitcli.physics.runs import Measurements, Runs
 from nrfitcli.physics.vectors import Vector
 
 FEWEST_RUNS = 10
+"""That a layer can be fitted to."""
 
-_NAMED = 8
+_MOST_NAMED = 8
+"""How many of the runs that are left out a warning names."""
 _LEVEL = 0.9
+"""Of the interval that `EvolvedRuns.choose` scales the noise by."""
 _COLUMNS = {"spin_z": "final_spin_x, final_spin_y and final_spin_z", "aligned_kick": "final_kick"}
 """What a table may lack, by the first layer that needs it."""
 
@@ -56,7 +59,7 @@ class EvolvedRuns:
 
     @property
     def frequencies(self) -> Frequencies:
-        """Those of the precessing runs."""
+        """The range of the reference frequencies of the precessing runs."""
         omega = self.runs.binaries.frequencies[self.runs.binaries.tilted]
         return Frequencies(*(float(f"{x:.3g}") for x in np.percentile(omega, [0, 50, 100])))
 
@@ -149,7 +152,9 @@ def with_frequencies(runs: Runs) -> Runs:
     """Return the runs but for those that precess and have no frequency, which are named."""
     lacking = runs.binaries.tilted & np.isnan(runs.binaries.frequencies)
     if lacking.any():
-        names = ", ".join(runs.ids[lacking][:_NAMED]) + ", ..." * bool(lacking.sum() > _NAMED)
+        names = ", ".join(runs.ids[lacking][:_MOST_NAMED]) + ", ..." * bool(
+            lacking.sum() > _MOST_NAMED
+        )
         warn(
             f"Left out {counted(int(lacking.sum()), 'precessing run')} without omega_ref, the "
             f"frequency at which the spins are given: {names}"

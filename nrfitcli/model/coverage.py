@@ -27,7 +27,7 @@ _LEAST_WEIGHT = 1e-4
 """Relative to a good run. A run with less has 100 times its error, and hardly moves the fit."""
 
 _MANY = 200_000
-"""Of more binaries, it is quicker to ask first whether their whole range is near the runs."""
+"""With more binaries than this, it is quicker to test a lattice that fills their range first."""
 _BOUNDS = ("max_q", "min_spin", "max_spin", "max_spinning_q")
 
 
@@ -89,7 +89,7 @@ class Coverage(NamedTuple):
 
     @property
     def description(self) -> str:
-        """The range, and how it is judged, for one who has been told that they left it."""
+        """The range and how it is judged, as the end of a warning of extrapolation."""
         if not self.footprints:
             return f"({self})."
         stand_in = any(footprint.stand_in for footprint in self.footprints)

@@ -29,7 +29,8 @@ from nrfitcli.physics.evolution import OMEGA_REF
 from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
 
 _BLOCK = 2048
-_PHASES = 32
+_N_PHASES = 32
+"""How many phases each output is evaluated at, to find its range."""
 _BLEND = 1.8
 """The phase's spread and the noise add as their powers of this. With 2, an output that piles up at
 the ends of its range, as a cosine does, would too often be carried past them by the noise."""
@@ -162,20 +163,22 @@ class _Block:
         whole circle, they become the quantiles.
         """
         width, size = self._phase_width(), len(self._binaries)
-        offsets = np.linspace(-1, 1, _PHASES)[:, None] * width * (1 - width / math.pi / _PHASES)
-        inputs = {name: np.tile(values, _PHASES) for name, values in self._inputs.items()}
+        offsets = np.linspace(-1, 1, _N_PHASES)[:, None] * width * (1 - width / math.pi / _N_PHASES)
+        inputs = {name: np.tile(values, _N_PHASES) for name, values in self._inputs.items()}
         inputs[PHASE.name] += offsets.ravel()
         vectors = OMEGA_REF.name in self._formulas.inputs or self._binaries.in_plane is not None
         formulas = self._model.formulas(
             vectors=vectors, oriented=self._binaries.oriented, phase="draw"
         )
-        tail = np.maximum((1 - self._level) / 2 * width / math.pi * _PHASES - 0.5, 0.0)
-        places = (tail, np.full(size, (_PHASES - 1) / 2), _PHASES - 1 - tail)
-        return {
-            name: tuple(
-                _at(np.sort(values.reshape(_PHASES, size), axis=0), place) for place in places
-            )
+        tail = np.maximum((1 - self._level) / 2 * width / math.pi * _N_PHASES - 0.5, 0.0)
+        places = (tail, np.full(size, (_N_PHASES - 1) / 2), _N_PHASES - 1 - tail)
+        ordered = {
+            name: np.sort(values.reshape(_N_PHASES, size), axis=0)
             for name, values in formulas(inputs).items()
+        }
+        return {
+            name: tuple(_interpolated(values, place) for place in places)
+            for name, values in ordered.items()
         }
 
     def _azimuth_widths(self) -> dict[str, Array]:
@@ -197,7 +200,7 @@ def _blend(first: Array, second: Array) -> Array:
     return blended
 
 
-def _at(ordered: Array, place: Array) -> Array:
+def _interpolated(ordered: Array, place: Array) -> Array:
     """Return each column at its own fractional index."""
     below, columns = np.minimum(place.astype(int), len(ordered) - 2), np.arange(len(place))
     low, high = ordered[below, columns], ordered[below + 1, columns]

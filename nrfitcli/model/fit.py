@@ -43,7 +43,7 @@ class Fit:
     runs it can have been calibrated to.
     """
     runs: Runs | None = None
-    """Aligned, all of them."""
+    """The runs of the hierarchy and the refine step, which are all aligned."""
     extensions: Mapping[str, Extension] = field(default_factory=dict)
     """The steps for precession and recoil, as far as they have run."""
     precessing_runs: Runs | None = None
@@ -193,7 +193,7 @@ class Fit:
 
     @property
     def precessing(self) -> Formulas:
-        """The outputs for spin vectors, in the mean over the phase at merger."""
+        """The outputs for spin vectors, averaged over the phase at merger."""
         return self.formulas(vectors=True)
 
     def formulas(self, *, vectors: bool, oriented: bool = True, phase: str = "average") -> Formulas:
@@ -215,7 +215,7 @@ class Fit:
         return self.formulas(vectors=vectors, oriented=binaries.oriented, phase=phase)
 
     def inputs_of(self, binaries: Binaries, phase: str = "average") -> dict[str, Array]:
-        """Return what `formulas_for` takes, but for a drawn phase, and what its stage computes.
+        """Return the inputs of `formulas_for`, with the evolved binary but without a drawn phase.
 
         A frequency that is not given is one typical of the runs.
         """

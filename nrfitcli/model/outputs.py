@@ -57,7 +57,10 @@ class Output(NamedTuple):
 
 
 class Stage:
-    """Values that are computed from the inputs first, and that formulas then take as symbols."""
+    """Values that are computed from the inputs first, and that formulas then take as symbols.
+
+    For a precessing model they are the evolved binary, which its outputs and intervals share.
+    """
 
     def __init__(self, parts: Mapping[str, Expr]) -> None:
         self.parts = parts

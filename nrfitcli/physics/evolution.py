@@ -134,7 +134,7 @@ class EndState(NamedTuple):
 
 
 ALIGNED_END = EndState.of([as_expr(x) for x in (0, 0, CHI1, 0, 0, CHI2, 1, 0, 0, 0, 0, 0, 0.25)])
-"""That of aligned spins, which do not move, for formulas that do not need the phase."""
+"""The end state of aligned spins, which do not move. It has no phase."""
 
 
 def evolve(

@@ -8,7 +8,7 @@ from nrfitcli.algebra.complex import Complex
 from nrfitcli.algebra.expression import Expr, Operand, maximum, sqrt
 
 TINY = 1e-100
-"""Stands in for a zero that is divided by. Its square, which derivatives have, is not zero."""
+"""Takes the place of zero in a denominator. Its square, in a derivative, does not underflow."""
 
 
 class Vector(NamedTuple):

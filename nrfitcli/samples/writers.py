@@ -34,7 +34,6 @@ from nrfitcli.samples.column_types import with_types
 from nrfitcli.samples.single import Cell
 from nrfitcli.samples.stream import Result
 
-# Digits that a double would not give back, as in the names 0007 and 12345678901234567890.
 # Text that `_csv_cell` might have to escape or quote.
 _NEEDS_CARE = r'^\W|[,"\n\r]'
 
