@@ -56,6 +56,7 @@ def say_what_is_kept(fit: QuantityFit, options: FitOptions) -> None:
     if fit.is_update:
         flags = {
             "--ansatz paper": options.paper,
+            "--surface-ansatz": options.surface_ansatz,
             "--terms": options.terms,
             "--joint": options.joint,
         }

@@ -127,9 +127,10 @@ def test_an_update_of_an_update_is_like_one_with_all_the_runs(updated, tmp_path)
 
 
 def test_one_run_is_enough_and_the_length_can_be_limited(updated):
-    fit, said = updated(crowded(1), max_terms=30, joint=True)
+    fit, said = updated(crowded(1), max_terms=30, joint=True, surface_ansatz="J=3")
     assert 25 < len(fit.fits[SPIN].steps["refine"].coefficients) <= 30
     assert "--joint has no effect" in said
+    assert "--surface-ansatz" in said
 
 
 def test_the_steps_one_by_one_give_the_same_update(nrfit):
