@@ -13,20 +13,23 @@ from threadpoolctl import threadpool_limits
 
 from nrfitcli._types import Progress, no_progress
 from nrfitcli._version import __version__
-from nrfitcli.catalog.overlap import overlap
 from nrfitcli.catalog.table import Catalog, origin_of, runs_of
 from nrfitcli.corrections.extend import extend
 from nrfitcli.corrections.refine import refine
 from nrfitcli.corrections.update import update
 from nrfitcli.errors import InputError, NrfitError, notice, warn
-from nrfitcli.fitting.statistics import rms
 from nrfitcli.formula.spin_difference import DifferenceForm
 from nrfitcli.hierarchy.choice import is_physical
 from nrfitcli.hierarchy.contest import BASE_STEPS, bases, choose_model
 from nrfitcli.hierarchy.joint import refit_jointly
 from nrfitcli.hierarchy.options import FitOptions, check_max_terms, write_options
-from nrfitcli.hierarchy.start import inherit, say_what_is_kept
-from nrfitcli.hierarchy.task import Task, options_of, task_of
+from nrfitcli.hierarchy.start import (
+    inherit,
+    say_what_is_kept,
+    warn_of_counting_twice,
+    warn_of_lost_extensions,
+)
+from nrfitcli.hierarchy.task import Task, options_of, require_even, task_of
 from nrfitcli.hierarchy.two_d import bare_surface
 from nrfitcli.model import conditions
 from nrfitcli.model.builtin.registry import load_fit
@@ -36,10 +39,8 @@ from nrfitcli.model.fit import START_SOURCES, UNSAVED, Fit
 from nrfitcli.model.intervals import noise_knee
 from nrfitcli.model.quantity_fit import QuantityFit
 from nrfitcli.model.step import STEP_TITLES, STEPS, Step
-from nrfitcli.physics.binary import MASS_RATIO_TOLERANCE, has_equal_spins
 from nrfitcli.physics.quantity import FINAL_KICK, Quantity
-from nrfitcli.physics.runs import Measurements, Runs
-from nrfitcli.physics.symmetry import ODD
+from nrfitcli.physics.runs import Runs
 
 _STEPS: dict[str, Callable[[QuantityFit, Task], list[Step]]] = {
     **BASE_STEPS,
@@ -62,12 +63,12 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
     if start is not None:
         options = replace(options, start_from=os.path.basename(start.name))
         origin["synthetic"] |= start.synthetic
-        _warn_of_lost_extensions(start, refitted=runs is not everything)
+        warn_of_lost_extensions(start, refitted=runs is not everything)
     names = [quantity.name for quantity in quantities]
     own, fits = {name: options.of_quantity(name, names) for name in names}, {}
     for quantity in quantities:
         measured = runs.measurements(quantity)
-        _require_even(quantity, measured)
+        require_even(quantity, measured)
         coverage = Coverage.of_runs(measured.binaries, measured.relative_weights)
         if start is None:
             variant = replace(quantity, combine=options.combine or quantity.combine)
@@ -79,33 +80,8 @@ def begin(catalog: Catalog, quantities: Sequence[Quantity], options: FitOptions)
     )
     if start is not None and any(part.start for part in fits.values()):
         origin[START_SOURCES] = [*start.start_sources, *start.provenance["sources"]]
-        _warn_of_counting_twice(fit, start)
+        warn_of_counting_twice(fit, start)
     return _with_options(fit, own)
-
-
-def _warn_of_lost_extensions(start: Fit, refitted: bool) -> None:
-    if start.extensions:
-        instead = (
-            "--precessing fits them anew, to these runs alone."
-            if refitted
-            else "To fit them again on top of the result, run 'nrfit fit-recoil -c sxs'."
-        )
-        warn(
-            f"--start-from takes only the aligned part of {start.name}, without its steps for "
-            f"{' and '.join(start.extensions)}. {instead}"
-        )
-
-
-def _warn_of_counting_twice(fit: Fit, start: Fit) -> None:
-    runs, sources = fit.require_runs(), fit.provenance["sources"]
-    if seen := max(
-        overlap(start, name, runs.measurements(part.quantity), sources).n_runs or 0
-        for name, part in fit.fits.items()
-    ):
-        warn(
-            f"{start.name} seems to have been calibrated to {seen} of these runs already. An "
-            "update counts those twice, so give it only new runs."
-        )
 
 
 def with_runs(fit: Fit, runs: Runs) -> Fit:
@@ -205,28 +181,6 @@ def advance(
     _say_discarded(fit, result)
     _warn_of_violations(result)
     return result
-
-
-def _require_even(quantity: Quantity, measured: Measurements) -> None:
-    """Refuse a quantity that is odd under exchange, and warn of one that looks so.
-
-    Every formula of the hierarchy is even. An odd quantity must vanish where the two bodies
-    are alike, so one that does and whose definition is silent may be odd.
-    """
-    way_out = "Fit its size, or its ratio to (m1 - m2)/(m1 + m2)"
-    if quantity.symmetry == ODD:
-        raise InputError(
-            f"The {quantity.label} is odd under exchange of the bodies, and the hierarchy's "
-            f"formulas are all even. {way_out}."
-        )
-    binaries, sizes = measured.binaries, abs(measured.values)
-    alike = has_equal_spins(binaries) & (binaries.q - 1 < MASS_RATIO_TOLERANCE)
-    if quantity.symmetry is None and alike.any() and np.median(sizes[alike]) < 0.02 * rms(sizes):
-        warn(
-            f"The {quantity.label} vanishes for equal masses and equal spins, so it may be odd "
-            "under exchange of the bodies. The fit is even, and would have the wrong sign for "
-            f'q < 1. {way_out}; or, if it is even, add exchange = "even" to its definition.'
-        )
 
 
 def _with_options(fit: Fit, options: Mapping[str, FitOptions]) -> Fit:

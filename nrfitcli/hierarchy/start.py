@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from nrfitcli.catalog.overlap import overlap
 from nrfitcli.errors import InputError, warn
 from nrfitcli.files.fields import Fields
 from nrfitcli.formula.surface import SurfaceForm
@@ -46,6 +47,33 @@ def inherit(model: Fit, quantity: Quantity, coverage: Coverage, options: FitOpti
     whole = replace(source, coverage=model.coverage, steps=kept_steps, start=None)
     start = whole if source.layer else None
     return replace(whole.through("limit"), coverage=coverage, noise_knee=0.0, start=start)
+
+
+def warn_of_lost_extensions(start: Fit, refitted: bool) -> None:
+    """Say that the steps for precession and recoil stay behind, or are `refitted` afresh."""
+    if start.extensions:
+        instead = (
+            "--precessing fits them anew, to these runs alone."
+            if refitted
+            else "To fit them again on top of the result, run 'nrfit fit-recoil -c sxs'."
+        )
+        warn(
+            f"--start-from takes only the aligned part of {start.name}, without its steps for "
+            f"{' and '.join(start.extensions)}. {instead}"
+        )
+
+
+def warn_of_counting_twice(fit: Fit, start: Fit) -> None:
+    """Warn if `fit` would update `start` with runs that it was calibrated to."""
+    runs, sources = fit.require_runs(), fit.provenance["sources"]
+    if seen := max(
+        overlap(start, name, runs.measurements(part.quantity), sources).n_runs or 0
+        for name, part in fit.fits.items()
+    ):
+        warn(
+            f"{start.name} seems to have been calibrated to {seen} of these runs already. An "
+            "update counts those twice, so give it only new runs."
+        )
 
 
 def say_what_is_kept(fit: QuantityFit, options: FitOptions) -> None:

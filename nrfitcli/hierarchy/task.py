@@ -6,17 +6,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from nrfitcli._types import Array, Mask
-from nrfitcli.errors import InputError
+from nrfitcli.errors import InputError, warn
+from nrfitcli.fitting.statistics import rms
 from nrfitcli.hierarchy.options import FitOptions, read_options
 from nrfitcli.model.builtin import uib2016
 from nrfitcli.model.builtin.registry import REFINED_MODEL
 from nrfitcli.model.builtin.uib2016 import published_fit
 from nrfitcli.model.fit import Fit
 from nrfitcli.model.quantity_fit import QuantityFit
-from nrfitcli.physics.binary import EQUAL_MASS_ETA
+from nrfitcli.physics.binary import EQUAL_MASS_ETA, MASS_RATIO_TOLERANCE, has_equal_spins
 from nrfitcli.physics.quantity import Quantity
 from nrfitcli.physics.runs import SUBSET_LABELS, Measurements, subsets
+from nrfitcli.physics.symmetry import ODD
 
 MIN_RUNS = 3
 """One coefficient can be ranked on no fewer."""
@@ -140,3 +144,25 @@ def task_of(fit: Fit, quantity: Quantity) -> Task:
 def options_of(fit: Fit, name: str) -> FitOptions:
     """Return the options that the quantity `name` of `fit` was made with."""
     return read_options(fit.provenance["options"], name)
+
+
+def require_even(quantity: Quantity, measured: Measurements) -> None:
+    """Refuse a quantity that is odd under exchange, and warn of one that looks so.
+
+    Every formula of the hierarchy is even. An odd quantity must vanish where the two bodies
+    are alike, so one that does and whose definition is silent may be odd.
+    """
+    way_out = "Fit its size, or its ratio to (m1 - m2)/(m1 + m2)"
+    if quantity.symmetry == ODD:
+        raise InputError(
+            f"The {quantity.label} is odd under exchange of the bodies, and the hierarchy's "
+            f"formulas are all even. {way_out}."
+        )
+    binaries, sizes = measured.binaries, abs(measured.values)
+    alike = has_equal_spins(binaries) & (binaries.q - 1 < MASS_RATIO_TOLERANCE)
+    if quantity.symmetry is None and alike.any() and np.median(sizes[alike]) < 0.02 * rms(sizes):
+        warn(
+            f"The {quantity.label} vanishes for equal masses and equal spins, so it may be odd "
+            "under exchange of the bodies. The fit is even, and would have the wrong sign for "
+            f'q < 1. {way_out}; or, if it is even, add exchange = "even" to its definition.'
+        )
