@@ -31,6 +31,8 @@ from nrfitcli.physics.quantity import FINAL_SPIN, RADIATED_ENERGY
 _BLOCK = 2048
 _N_PHASES = 32
 """How many phases each output is evaluated at, to find its range."""
+_KICK_KNEE = 0.045
+"""The η of q = 20, where the runs end. Below it the kick's noise falls as the kick does, as η²."""
 _BLEND = 1.8
 """The phase's spread and the noise add as their powers of this. With 2, an output that piles up at
 the ends of its range, as a cosine does, would too often be carried past them by the noise."""
@@ -123,13 +125,16 @@ class _Block:
             layers = extended.recoil.layers
             planar = layers.get("kick_xy") or layers["aligned_kick"]
             scale = np.hypot(*evaluate_all(planar.components, inputs))
+            share = np.minimum(evolved.eta / _KICK_KNEE, 1.0) ** 2
             widths |= self._layer_widths(
-                planar, {**inputs, KICK_SCALE.name: scale, ACROSS.name: 0.0}
+                planar, {**inputs, KICK_SCALE.name: scale, ACROSS.name: 0.0}, share
             )
             widths["rms_xy"] = widths[planar.basis.names[0]]
             if along := layers.get("kick_z"):
                 slope = slope_in_phase(along.components[0], inputs) * (self._phase == "predict")
-                widths |= self._layer_widths(along, {**inputs, KICK_SCALE.name: slope}, tilted)
+                widths |= self._layer_widths(
+                    along, {**inputs, KICK_SCALE.name: slope}, tilted * share
+                )
                 widths["rms_z"] = widths[along.basis.symbol]
         return widths
 

@@ -234,3 +234,20 @@ def test_on_rit_which_it_never_saw_it_meets_the_stated_accuracy(shipped, rit_fil
     assert len(runs) > 400
     assert np.median(abs(outputs["radiated_energy"] - runs.values["radiated_energy"])) < 4e-4
     assert np.median(abs(outputs["final_spin"] - runs.values["final_spin"])) < 1.8e-3
+
+
+@pytest.mark.filterwarnings("ignore::nrfitcli.errors.NrfitWarning")
+@pytest.mark.parametrize("phase", ["average", "draw", "predict"])
+def test_the_interval_of_the_kick_vanishes_with_the_kick(phase):
+    far = load_model("nrfit2026p").predict(
+        [1e2, 1e3, 1e5],
+        0.3,
+        0,
+        in_plane1=(0.6, 0),
+        omega_ref=0.017,
+        interval=0.9,
+        phase=phase,
+        seed=0,
+    )
+    upper = far.final_kick_rms_upper if phase == "average" else far.final_kick_upper
+    assert (upper < [10, 0.2, 1e-4]).all()
