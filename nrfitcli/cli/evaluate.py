@@ -115,12 +115,17 @@ _file_options = stack(
 
 
 class _EachFlagOnce(click.Command):
-    """A command that refuses a flag given twice, where click would keep only the last."""
+    """A command that refuses a flag given twice, where click would keep only the last.
+
+    A later ``--format`` may overrule an earlier one, as of an alias, since that loses no result.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         *_, given = self.make_parser(ctx).parse_args(list(args))
         for option in given:
-            single = not (option.multiple or getattr(option, "is_flag", False))
+            single = not (
+                option.multiple or getattr(option, "is_flag", False) or option.name == "form"
+            )
             if single and given.count(option) > 1 and not ctx.resilient_parsing:
                 raise click.UsageError(
                     f"{option.opts[-1]} is given twice, but takes one value.", ctx

@@ -75,3 +75,8 @@ def test_a_column_keeps_one_type_however_late_it_shows(nrfit, small_batches, cel
 )
 def test_a_flag_given_twice_is_refused(nrfit, flags):
     assert "is given twice" in nrfit("evaluate", *flags.split(), status=2).stderr
+
+
+def test_a_later_format_overrules_an_earlier_one(nrfit):
+    flags = "--format json --q 2 --chi1 0 --chi2 0 --format csv"
+    assert nrfit("evaluate", *flags.split()).stdout.startswith("model,")
