@@ -31,6 +31,20 @@ _EARLIER_FITS = ("source", "start_from")
 fit_argument = click.argument("source", metavar="[FIT]", type=FILE, default=DEFAULT_FIT)
 
 
+def _silence_notes(ctx: click.Context, param: click.Parameter, quiet: bool) -> bool:
+    if quiet and not ctx.resilient_parsing:
+        LOGGER.setLevel(logging.WARNING)  # until the command ends
+    return quiet
+
+
+quiet_option = click.option(
+    "--quiet",
+    is_flag=True,
+    callback=_silence_notes,
+    help="Print no tables or notes, only warnings.",
+)
+
+
 @dataclass(frozen=True)
 class FitOutput:
     """Where a fitting command writes its fit, and how it reports."""
@@ -53,8 +67,6 @@ def fit_output_options(command: Callable[..., Any]) -> Callable[..., Any]:
         from nrfitcli.model.file.replacing import fingerprint
 
         require_one_use_of_stdout(output, form)
-        if quiet:
-            LOGGER.setLevel(logging.WARNING)  # until the command ends
         warned = click.get_current_context().obj
         in_place = any(is_same_file(flags.get(name), output) for name in _EARLIER_FITS)
         before = fingerprint(output) if in_place else None
@@ -63,7 +75,7 @@ def fit_output_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return stack(
         output_option(DEFAULT_FIT, may_replace=_EARLIER_FITS),
         format_option("table", "json"),
-        click.option("--quiet", is_flag=True, help="Print no tables or notes, only warnings."),
+        quiet_option,
         click.option("--strict", is_flag=True, help="Exit with 1 if the fit is doubtful."),
     )(with_output)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from nrfitcli.cli.fit_options import fit_argument, require_one_use_of_stdout
+from nrfitcli.cli.fit_options import fit_argument, quiet_option, require_one_use_of_stdout
 from nrfitcli.cli.options import format_option, output_option, quantity_option
 from nrfitcli.errors import InputError, notice
 from nrfitcli.files.output import STANDARD_STREAM, is_same_file, write_json
@@ -15,7 +15,10 @@ from nrfitcli.files.output import STANDARD_STREAM, is_same_file, write_json
 @quantity_option
 @format_option("table", "json")
 @output_option(None, may_replace=("source",))
-def command(source: str, quantities: tuple[str, ...], form: str, output: str | None) -> None:
+@quiet_option
+def command(
+    source: str, quantities: tuple[str, ...], form: str, output: str | None, quiet: bool
+) -> None:
     """Fit the spin-difference terms at each mass ratio, beside the direct 3D fit.
 
     FIT is the file of any step: fit.json by default, - for standard input. Missing steps up
@@ -52,7 +55,7 @@ def command(source: str, quantities: tuple[str, ...], form: str, output: str | N
         replace_fit(fit, output, before)
     if form == "json":
         write_json(STANDARD_STREAM, analyses_json(fit, analyses))
-    else:
+    elif not quiet:
         show(show_analyses(analyses, fit.synthetic), stderr=output == STANDARD_STREAM)
     if output not in (None, STANDARD_STREAM):
         notice(f"Wrote the fit to {output}.")

@@ -41,7 +41,8 @@ def test_it_changes_nothing_in_a_pipe_of_steps(nrfit):
 def test_output_gets_the_whole_fit_and_never_a_table(nrfit):
     nrfit("fit", *QUICK)
     before = Path("fit.json").read_bytes()
-    nrfit("spin-diff", "-o", "fit.json")
+    assert "Note" not in (said := nrfit("spin-diff", "-o", "fit.json", "--quiet")).stderr
+    assert said.stdout == ""
     assert Path("fit.json").read_bytes() == before
 
 
