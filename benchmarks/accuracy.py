@@ -141,6 +141,10 @@ def main() -> None:
 
     catalog = load(args.data)
     trials = {"5 folds": [k_folds(runs_of(catalog), 5, seed) for seed in range(args.seeds)]}
+    beyond = held_out(runs_of(catalog), "q>8").test
+    trials["5 folds, scored at q>8"] = [
+        [replace(fold, test=fold.test & beyond) for fold in folds] for folds in trials["5 folds"]
+    ]
     trials |= {region: [[held_out(runs_of(catalog), region)]] for region in REGIONS}
     parallel = Parallel(args.jobs)
     for title, repeats in trials.items():
