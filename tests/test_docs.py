@@ -22,6 +22,11 @@ def blocks(page, *languages):
     return [(language, body) for language, body in fenced if language in languages]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 def commands(group=root_command, path=("nrfit",)):
     yield path, group
     if isinstance(group, click.Group):
@@ -47,18 +52,24 @@ def require_parses(line):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.stem
 )
-def test_the_examples_of_a_page_run_in_order(page, tmp_path):
-    for language, body in blocks(page, "sh", "python"):
+def test_the_examples_of_a_page_run_in_order_and_print_what_it_shows(page, tmp_path):
+    printed = ""
+    for language, body in blocks(page, "sh", "python", "text"):
+        if language == "text":  # lines of the last block's output, with ... for what is left out
+            for line in body.splitlines():
+                assert line.removesuffix("...") in printed
+            continue
         runner = ["bash", "-euo", "pipefail"] if language == "sh" else [sys.executable]
         done = subprocess.run(
             [*runner, "-c", body],
             cwd=tmp_path,
-            env={**os.environ, "PATH": ENVIRONMENT_PATH},
+            env={**os.environ, "PATH": ENVIRONMENT_PATH, "COLUMNS": "80"},
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
         )
         assert done.returncode == 0, f"{body}\n{done.stderr}"
+        printed = " ".join([done.stdout, done.stderr])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -66,14 +77,10 @@ def test_commands_that_need_a_download_parse_and_links_resolve(page):
     for _, body in blocks(page, "console"):
         for line in re.findall(r"^\$ (nrfit .*)", body.replace("\\\n", ""), re.MULTILINE):
             require_parses(line)
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists()
-
-
-def test_the_readme_shows_real_output(nrfit):
-    shown = [body for _, body in blocks(PAGES[0], "console") if body.startswith("$ nrfit evaluate")]
-    line, output = shown[0].split("\n", 1)
-    assert nrfit(*shlex.split(line)[2:]).stdout.strip() == output.strip()
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        assert not anchor or anchor in anchors(linked)
 
 
 def test_the_readme_lists_every_page():
@@ -95,7 +102,8 @@ def test_a_flag_has_one_help_text_everywhere():
         for option in command.params:
             if isinstance(option, click.Option):
                 texts.setdefault(max(option.opts, key=len), set()).add(option.help)
-    assert {flag: found for flag, found in texts.items() if len(found) > 1} == {}
+    # --prefix names columns or functions, and only evaluate's --seed has no fixed default.
+    assert {flag for flag, found in texts.items() if len(found) > 1} <= {"--prefix", "--seed"}
 
 
 @pytest.mark.parametrize(

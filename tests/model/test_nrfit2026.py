@@ -22,7 +22,7 @@ from nrfitcli.pipeline import begin
 
 from support.fits import choices, fit_of, largest_difference, random_binaries
 
-MANUAL = Path(__file__).parents[2] / "docs" / "nrfit2026.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "models.md"
 
 
 @pytest.fixture(scope="module")
