@@ -25,7 +25,7 @@ from nrfitcli.catalog.selection import (
 from nrfitcli.catalog.sources import DEFAULT_SOURCES, Opened, open_source
 from nrfitcli.catalog.table import Catalog
 from nrfitcli.catalog.weights import SCHEMES, Weighting
-from nrfitcli.errors import InputError, warn
+from nrfitcli.errors import InputError, notice, warn
 from nrfitcli.files.input import is_frame
 from nrfitcli.physics.binary import LIGHT_KM_PER_S, Binaries
 from nrfitcli.physics.definition import QuantityLike, resolve_quantities
@@ -185,6 +185,11 @@ def _join(selections: Sequence[Selection], wanted: ColumnRequest) -> Runs:
         if column not in wanted.columns:  # no cut has looked at these
             low, high = BOUNDS.get(column, (0.0, LIGHT_KM_PER_S))  # the kick
             usable = (low <= value) & (value <= high) & (weight > 0)
+            if (spoiled := np.flatnonzero(~usable & ~np.isnan(value))).size:
+                notice(
+                    f"Left the {column} of {spoiled.size} of the runs blank, as it is out of "
+                    f"range or has no weight. The first is {rows[spoiled[0]][0].id}."
+                )
             value = np.where(usable, value, math.nan)
             weight = np.where(usable, weight, weights[first])
         values[column], weights[column] = value, weight

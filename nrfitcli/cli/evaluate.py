@@ -20,6 +20,7 @@ from nrfitcli.cli.options import (
     quantity_option,
     stack,
 )
+from nrfitcli.errors import notice
 from nrfitcli.files.output import STANDARD_STREAM, write_json, write_text
 
 _OF_A_FILE = ("label", "columns", "prefix", "blank_invalid", "summary", "phi12")
@@ -115,21 +116,21 @@ _file_options = stack(
 
 
 class _EachFlagOnce(click.Command):
-    """A command that refuses a flag given twice, where click would keep only the last.
+    """A command that speaks up about a flag given twice, where click would keep only the last.
 
-    A later ``--format`` may overrule an earlier one, as of an alias, since that loses no result.
+    Two models or files look like a request for both, which other commands take, so that is
+    refused. Any other flag may overrule an earlier one, as of an alias.
     """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         *_, given = self.make_parser(ctx).parse_args(list(args))
-        for option in given:
-            single = not (
-                option.multiple or getattr(option, "is_flag", False) or option.name == "form"
-            )
-            if single and given.count(option) > 1 and not ctx.resilient_parsing:
-                raise click.UsageError(
-                    f"{option.opts[-1]} is given twice, but takes one value.", ctx
-                )
+        for option in () if ctx.resilient_parsing else dict.fromkeys(given):
+            if given.count(option) == 1 or option.multiple or getattr(option, "is_flag", False):
+                continue
+            twice = f"{option.opts[-1]} is given twice, but takes one value."
+            if option.name in ("model", "input"):
+                raise click.UsageError(twice, ctx)
+            notice(f"{twice} The last one counts.")
         return super().parse_args(ctx, args)
 
 

@@ -153,7 +153,8 @@ class _Block:
             return np.full(len(self._binaries), math.pi * self._unknown_phase)
         # The scatter of the runs' phases is in the other layers' noise already.
         fitted = self._t * np.linalg.norm(step.layers["orbits"].modes(inputs), axis=1)
-        # No run says how good the evolution is beyond their frequencies.
+        # No run says how good the evolution is beyond their frequencies. This allowance is a
+        # judgement: a few percent of the phase that accumulates there.
         omega = inputs[OMEGA_REF.name]
         nearest = np.clip(omega, step.frequencies.lowest, step.frequencies.highest)
         beyond = abs(np.log(omega / nearest))

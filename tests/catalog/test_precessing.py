@@ -106,6 +106,12 @@ def test_the_kick_is_carried_without_the_flag(load):
     assert "chi1x" not in frame
 
 
+def test_an_impossible_kick_is_left_blank_with_a_note(load, notices):
+    frame = load("id,q,chi1,chi2,af,Erad,final_kick\nb,2,0,0,0.6,0.03,-5\n").to_frame()
+    assert frame.final_kick.isna().all()
+    assert "final_kick of 1 of the runs blank" in notices.text
+
+
 @pytest.mark.parametrize(
     "content",
     [

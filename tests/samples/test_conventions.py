@@ -238,8 +238,7 @@ def test_a_data_frame_gives_what_its_file_gives(evaluate, posterior):
     model = nrfitcli.load_model()
     frame = with_derived_columns(posterior)[["mass_ratio", "chirp_mass", *ANGLES.split()]]
     frame = frame.set_index(np.arange(40)[::-1] * 2).assign(other=[{}] * 40)
-    with pytest.warns(nrfitcli.NrfitWarning):
-        result = model.predict_frame(frame, interval=0.9)
+    result = model.predict_frame(frame, interval=0.9)
     expected = evaluate(frame, "--interval", 0.9).set_index(frame.index)
     pd.testing.assert_frame_equal(result, expected.iloc[:, frame.shape[1] : -2], rtol=1e-12)
 

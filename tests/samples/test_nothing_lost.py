@@ -70,13 +70,13 @@ def test_a_column_keeps_one_type_however_late_it_shows(nrfit, small_batches, cel
     assert str(column.type) == kind
 
 
-@pytest.mark.parametrize(
-    "flags", ["--input a --input b", "--model uib2016 --model=nrfit2026", "--q 1 --q 2"]
-)
-def test_a_flag_given_twice_is_refused(nrfit, flags):
+@pytest.mark.parametrize("flags", ["--input a --input b", "--model uib2016 --model=nrfit2026"])
+def test_a_second_file_or_model_is_refused(nrfit, flags):
     assert "is given twice" in nrfit("evaluate", *flags.split(), status=2).stderr
 
 
-def test_a_later_format_overrules_an_earlier_one(nrfit):
-    flags = "--format json --q 2 --chi1 0 --chi2 0 --format csv"
-    assert nrfit("evaluate", *flags.split()).stdout.startswith("model,")
+def test_any_other_flag_overrules_an_earlier_one_with_a_note(nrfit):
+    flags = "--format json --q 1 --q 2 --chi1 0 --chi2 0 --format csv"
+    result = nrfit("evaluate", *flags.split())
+    assert result.stdout == nrfit("evaluate", *flags.split()[4:]).stdout
+    assert "--q is given twice" in result.stderr
