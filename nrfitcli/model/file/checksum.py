@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from typing import Any
 
 _CHECKED = ("provenance", "runs", "quantities")
-_COUNTS = ("eta_power", "max_terms")
+_COUNTS = ("cells", "eta_power", "max_terms")
 """Besides the keys that start with ``n_``."""
 
 
@@ -42,6 +42,8 @@ def _normal_form(text: str) -> Any:
     def whole(value: Any) -> Any:
         if isinstance(value, dict):  # an option that differs by quantity
             return {key: whole(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return list(map(whole, value))
         return int(value) if isinstance(value, float) and value.is_integer() else value
 
     def with_counts(fields: dict[str, Any]) -> dict[str, Any]:
