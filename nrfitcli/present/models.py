@@ -8,15 +8,16 @@ from typing import Any
 from rich.console import RenderableType
 
 from nrfitcli.model.builtin.registry import BUILT_IN
+from nrfitcli.physics.quantity import FINAL_KICK
 from nrfitcli.present.console import table
 
-_BRIEFLY = {"final_spin": "spin", "radiated_energy": "mass", "final_kick": "kick"}
+_BRIEFLY = {"final_spin": "spin", "radiated_energy": "mass"}
 
 
 def show_models() -> Iterator[RenderableType]:
     """Yield the table of built-in models."""
     rows = [
-        [model["model"], _gives(model["quantities"]), model["description"], model["citation"]]
+        [model["model"], _gives(model), model["description"], model["citation"]]
         for model in models_json()
     ]
     yield table(["model", "gives", "what it is", "cite"], rows, "lllr")
@@ -27,7 +28,8 @@ def models_json() -> list[dict[str, Any]]:
     return [
         {
             "model": name,
-            "quantities": [quantity.name for quantity in entry.load().offered],
+            "quantities": [quantity.name for quantity in entry.load().quantities],
+            "kick": FINAL_KICK in entry.load().offered,
             "description": entry.description,
             "citation": entry.citation,
         }
@@ -35,5 +37,6 @@ def models_json() -> list[dict[str, Any]]:
     ]
 
 
-def _gives(quantities: list[str]) -> str:
-    return ", ".join(_BRIEFLY.get(name, name) for name in quantities)
+def _gives(model: dict[str, Any]) -> str:
+    names = [_BRIEFLY.get(name, name) for name in model["quantities"]]
+    return ", ".join(names + ["kick"] * model["kick"])

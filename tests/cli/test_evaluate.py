@@ -177,4 +177,5 @@ def test_every_listed_model_evaluates_under_the_same_key(nrfit, evaluate):
     for entry in listed:
         record = evaluate("--model", entry["model"], "--q", 2, "--chi1", 0, "--chi2", 0)
         assert record["model"] == entry["model"] and set(entry["quantities"]) <= set(record)
+        assert entry["kick"] == ("final_kick_rms" in record)
         assert entry["citation"] in nrfit("models").stdout
