@@ -10,7 +10,7 @@ from nrfitcli.assess.verdict import judge
 from nrfitcli.catalog.table import runs_of
 from nrfitcli.model.builtin.registry import load_fit
 from nrfitcli.physics.quantity import FINAL_SPIN
-from nrfitcli.present.report.blocks import Caution
+from nrfitcli.present.report.blocks import Headline
 from nrfitcli.present.report.contents import contents
 
 from support.catalogs import with_other_runs
@@ -44,8 +44,8 @@ def test_a_fit_that_strays_where_it_has_no_runs():
     found = judge(fit)["final_spin"]
     assert found.overall.own.median < 1.5 * found.overall.published.median
     assert any("strays" in reason for reason in found.reasons)
-    cautions = [b.text for b in contents(fit).blocks[0].blocks if isinstance(b, Caution)]
-    assert any("Final spin: doubtful" in text for text in cautions)
+    first = next(b for b in contents(fit).blocks[0].blocks if isinstance(b, Headline))
+    assert first.verdict == "doubtful" and "strays" in first.text
 
 
 def test_a_fit_that_misses_its_own_runs_warns_in_python_too():

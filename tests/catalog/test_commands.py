@@ -17,7 +17,7 @@ def test_list_names_every_catalog(nrfit):
     names = [
         entry["name"] for entry in json.loads(nrfit("catalog", "list", "--format=json").stdout)
     ]
-    assert names == ["demo", "paper-bam", "paper-outliers", "sxs", "rit", "paper"]
+    assert " ".join(names) == "demo demo-precessing paper-bam paper-outliers sxs rit paper"
     assert "SYNTHETIC" in nrfit("catalog", "list").stdout
 
 

@@ -74,7 +74,8 @@ def test_a_signal_leaves_no_draft(tmp_path, name):
 )
 def test_an_input_is_never_replaced(nrfit, arguments):
     Path("runs.csv").write_text("precious")
-    assert "would replace runs.csv" in nrfit(*arguments.split(), status=2).stderr
+    words = arguments.split()
+    assert f"would replace {words[-1]}" in nrfit(*words, status=2).stderr
     assert Path("runs.csv").read_text() == "precious"
 
 

@@ -93,7 +93,7 @@ def test_the_kick_of_an_aligned_catalog_needs_no_phase(nrfit):
     model, where = load_model("fit.json"), UNSEEN.aligned().inputs
     found = model.predict(**where, interval=0.9)
     truth = load_model("nrfit2026p").predict(**where).final_kick_rms
-    assert np.median(abs(found.final_kick_rms - truth)) < 2.5
+    assert np.median(abs(found.final_kick_rms - truth)) < 0.03 * np.median(truth)
     assert (
         np.mean((found.final_kick_rms_lower < truth) & (truth < found.final_kick_rms_upper)) > 0.85
     )

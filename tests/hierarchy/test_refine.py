@@ -231,7 +231,8 @@ def test_the_command_shows_the_trade_and_the_noise(nrfit, full):
     rows = [line.split() for line in lines]
     assert max(map(len, lines)) <= 80
     assert [row[-2:] for row in rows if row[:1] == ["20"]] == [["too", "long"]]
-    assert [row[1] for row in rows if row[:1] in (["fine"], ["coarse"])] == ["285", "142"]
+    of_the_step = rows[: rows.index(["Result"])]
+    assert [row[1] for row in of_the_step if row[:1] in (["fine"], ["coarse"])] == ["285", "142"]
     assert len(step_of(read_fit("fit.json")).coefficients) <= 10
     nrfit("refine")
     assert largest_difference(read_fit("fit.json"), full) < 1e-12

@@ -24,7 +24,13 @@ def test_a_stored_model_gives_the_values_and_intervals_that_it_did(name, call):
     expected = EXPECTED["results"][name][call]
     assert list(outputs) == list(expected)
     for key, values in expected.items():
-        np.testing.assert_allclose(outputs[key], values, rtol=0, atol=1e-11, err_msg=key)
+        end = key.rpartition("_")[2]
+        if call == "tilted" and end in ("lower", "upper"):
+            # That release left the error of precession out of its intervals.
+            widening = (outputs[key] - values) * (1 if end == "upper" else -1)
+            assert (widening > -1e-11).all() and widening.max() < 0.03
+        else:
+            np.testing.assert_allclose(outputs[key], values, rtol=0, atol=1e-11, err_msg=key)
 
 
 @pytest.mark.parametrize("name", EXPECTED["results"])

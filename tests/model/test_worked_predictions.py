@@ -28,8 +28,9 @@ def test_the_interval_of_a_magnitude_starts_at_the_in_plane_spin_if_the_sign_is_
     aligned = model.predict(7, chi1, 0, interval=0.9)
     assert aligned.final_spin_lower < 0 < aligned.final_spin_upper
     tilted = model.predict(7, chi1, 0, in_plane2=(0.064, 0), interval=0.9)
-    assert tilted.final_spin_lower == pytest.approx(1e-3)
-    assert tilted.final_spin_upper == pytest.approx(math.hypot(aligned.final_spin_upper, 1e-3))
+    assert 0.95e-3 < tilted.final_spin_lower < 1e-3  # the rest is the error of precession
+    upper = math.hypot(aligned.final_spin_upper, 1e-3)
+    assert upper < tilted.final_spin_upper < 1.05 * upper
 
 
 def test_intervals_end_at_the_physical_bounds():
