@@ -58,12 +58,13 @@ class Region:
         fractions = (nodes + 1) / 2
         q = self.min_q * (self.max_q / self.min_q) ** fractions
         spins = self.min_spin + (self.max_spin - self.min_spin) * fractions
-        return _product(q, spins), np.einsum("i,j,k->ijk", *[weights / 2] * 3).ravel()
+        return Binaries.grid(q, spins, spins), np.einsum("i,j,k->ijk", *[weights / 2] * 3).ravel()
 
     def grid(self) -> Binaries:
         """Return distinct binaries with round parameters, out to the bounds."""
         q = _rounded(np.geomspace(self.min_q, self.max_q, _Q_STEPS))
-        grid = _product(q, _rounded(np.linspace(self.min_spin, self.max_spin, _SPIN_STEPS)))
+        spins = _rounded(np.linspace(self.min_spin, self.max_spin, _SPIN_STEPS))
+        grid = Binaries.grid(q, spins, spins)
         return grid[(grid.q > 1) | (grid.chi1 >= grid.chi2)]
 
 
@@ -178,12 +179,6 @@ def _require_covariance(fit: Fit) -> None:
             )
         if not all(known) and not part.layer:
             notice("The steps taken from a published fit have no covariance, and count as exact.")
-
-
-def _product(q: Array, spins: Array) -> Binaries:
-    return Binaries.broadcast(
-        *(axis.ravel() for axis in np.meshgrid(q, spins, spins, indexing="ij"))
-    )
 
 
 def _rounded(steps: Array) -> Array:

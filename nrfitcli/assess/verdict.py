@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -231,20 +231,16 @@ def typical_binaries() -> tuple[Binaries, Array]:
     moderate, high = np.linspace(-0.8, 0.8, 5), np.array([-0.95, -0.5, 0.0, 0.5, 0.95])
     extremal = np.array([-0.97, -0.9, 0.9, 0.95, 0.97, 0.99, 0.998])
     regions = [
-        (0.70, Binaries.broadcast(*_grid([1, 1.5, 2, 3, 4], moderate, moderate))),
-        (0.14, Binaries.broadcast(*_grid([5, 6, 8], moderate, moderate))),
-        (0.04, Binaries.broadcast(*_grid([10, 14, 18], moderate, [0.0]))),
-        (0.10, Binaries.broadcast(*_grid([1, 1.5, 2], high[[0, -1]], high))),
+        (0.70, Binaries.grid([1, 1.5, 2, 3, 4], moderate, moderate)),
+        (0.14, Binaries.grid([5, 6, 8], moderate, moderate)),
+        (0.04, Binaries.grid([10, 14, 18], moderate, [0.0])),
+        (0.10, Binaries.grid([1, 1.5, 2], high[[0, -1]], high)),
         (0.02, Binaries.broadcast(1.0, extremal, extremal)),
     ]
     columns = zip(*(binaries.inputs.values() for _, binaries in regions), strict=True)
     shares = [np.full(len(binaries), share / len(binaries)) for share, binaries in regions]
     q, chi1, chi2 = map(np.concatenate, columns)
     return Binaries(q, chi1, chi2), np.concatenate(shares)
-
-
-def _grid(*axes: Any) -> list[Array]:
-    return [axis.ravel().astype(float) for axis in np.meshgrid(*axes, indexing="ij")]
 
 
 def _place(binaries: Binaries, row: int) -> str:

@@ -184,9 +184,8 @@ def _uncertainty(layer: Layer, inputs: Mapping[str, Array]) -> Uncertainty:
 
 def _grid() -> dict[str, Array]:
     """Return binaries all over the range in which there can be many runs."""
-    axes = np.meshgrid(np.geomspace(1, 20, 12), np.linspace(-1, 1, 21), np.linspace(-1, 1, 7))
-    q, chi1, chi2 = (axis.ravel() for axis in axes)
-    return Binaries(q, chi1, chi2).variables
+    axes = np.geomspace(1, 20, 12), np.linspace(-1, 1, 21), np.linspace(-1, 1, 7)
+    return Binaries.grid(*axes).variables
 
 
 def _slack(terms: Array) -> Array:

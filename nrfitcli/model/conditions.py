@@ -60,8 +60,7 @@ def domain() -> Binaries:
     q = np.concatenate([np.geomspace(1, 300, 50, endpoint=False), np.geomspace(300, MAX_Q, 14)])
     edge = 1 - np.array([0.0, 1e-4, 1e-3, 3e-3, 0.01, 0.02, 0.035])
     chi1 = np.concatenate([-edge[::2], np.linspace(-0.95, 0.95, 39), edge[::-1]])
-    grid = np.meshgrid(q, chi1, np.linspace(-1, 1, 9), indexing="ij")
-    return Binaries(*(axis.ravel() for axis in grid))
+    return Binaries.grid(q, chi1, np.linspace(-1, 1, 9))
 
 
 @cache

@@ -109,8 +109,7 @@ class Coverage(NamedTuple):
         """Return binaries that fill the range, about twice as finely as the cells of `ALIGNED`."""
         spins = self.min_spin, self.max_spin
         axes = np.geomspace(1, self.max_q, 30), np.linspace(*spins, 50), np.linspace(*spins, 14)
-        q, chi1, chi2 = (axis.ravel() for axis in np.meshgrid(*axes))
-        return Binaries(q, chi1, chi2)
+        return Binaries.grid(*axes)
 
     def _spans(self, binaries: Binaries, extent: Coverage) -> bool:
         slack = _SPIN_SLACK if self.footprints else _SLACK

@@ -89,6 +89,11 @@ class Binaries:
         parts = [arrays.pop(name) for name in InPlaneSpins._fields if name in arrays]
         return cls(**arrays, in_plane=InPlaneSpins(*parts) if parts else None, oriented=True)
 
+    @classmethod
+    def grid(cls, q: Any, chi1: Any, chi2: Any) -> Binaries:
+        """Make the aligned binaries of every combination, in one dimension with q slowest."""
+        return cls.broadcast(*(x.ravel() for x in np.meshgrid(q, chi1, chi2, indexing="ij")))
+
     def __len__(self) -> int:
         return len(self.q)
 
