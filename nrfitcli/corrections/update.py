@@ -30,6 +30,7 @@ from nrfitcli.corrections.refine import base_values, refinement_problem
 from nrfitcli.fitting.ranking import Candidate
 from nrfitcli.fitting.shrinkage import LogVariance, Posterior, regress, ridge
 from nrfitcli.fitting.statistics import median_size
+from nrfitcli.fitting.triangle import triangle
 from nrfitcli.hierarchy.choice import is_physical
 from nrfitcli.hierarchy.task import Rows, Task
 from nrfitcli.model.intervals import Uncertainty
@@ -140,7 +141,7 @@ class _Updated(Lengths):
         return unit, replace(
             best.fitted,
             mean=(self._prior + start.root @ best.z) / unit,
-            root=_triangle(root.T).T,
+            root=triangle(root).T,
         )
 
     def _widened(self, widening: float, anchors: Array, unit: float) -> _Solution:
@@ -195,13 +196,8 @@ def _slack(terms: Array) -> Array:
     """
     n_points, n_terms = terms.shape
     stacked = np.vstack([terms / np.sqrt(n_points), 1e-4 * np.eye(n_terms)])
-    root: Array = solve_triangular(_triangle(stacked), np.eye(n_terms))
+    root: Array = solve_triangular(triangle(stacked.T), np.eye(n_terms))
     return root * _SLACK / float(np.sqrt(n_terms))
-
-
-def _triangle(matrix: Array) -> Array:
-    """Return the upper triangular T with TᵀT = MᵀM."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _merged(start: Layer, new: tuple[CodeNoise, ...], weight: float) -> tuple[CodeNoise, ...]:
