@@ -89,6 +89,11 @@ class Verdict:
         """What to do about that, with nothing said twice."""
         return list(dict.fromkeys(doubt.advice for doubt in self.doubts))
 
+    @property
+    def explanation(self) -> str:
+        """The reasons and the advice as one paragraph. Empty for a sound fit."""
+        return " ".join([*self.reasons, *self.advice])
+
 
 def judge(fit: Fit) -> dict[str, Verdict]:
     """Return the verdict on each quantity, as far as the model carries the runs of its steps."""
@@ -115,8 +120,7 @@ def warn_of_doubts(verdicts: Mapping[str, Verdict]) -> None:
     """Give a warning for each quantity that is doubtful."""
     for name, verdict in verdicts.items():
         if verdict.doubts:
-            said = " ".join([*verdict.reasons, *verdict.advice])
-            warn(f"The fit of {name.replace('_', ' ')} is doubtful. {said}")
+            warn(f"The fit of {name.replace('_', ' ')} is doubtful. {verdict.explanation}")
 
 
 def _verdict(fit: QuantityFit, measured: Measurements) -> Verdict:

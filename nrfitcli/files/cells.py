@@ -48,6 +48,11 @@ def is_number(text: str, decimal_comma: bool = False) -> bool:
         return False
 
 
+def is_ambiguous(text: str) -> bool:
+    """Return whether a cell that is no number would be one without its commas and points."""
+    return is_number(text.replace(",", "").replace(".", ""))
+
+
 @lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """Return a column's name without case, separators, TeX markup or a unit of mass.

@@ -13,7 +13,7 @@ import numpy as np
 from nrfitcli._types import Array, Mask, Progress, no_progress
 from nrfitcli.catalog.cuts import default_max_eccentricity
 from nrfitcli.errors import InputError, warn
-from nrfitcli.files.cells import column_key, is_number, quoted
+from nrfitcli.files.cells import column_key, is_ambiguous, quoted
 from nrfitcli.model.prediction import predict
 from nrfitcli.model.ringdown import require_suns
 from nrfitcli.physics.binary import Binaries
@@ -114,7 +114,7 @@ def _explain(layout: Layout, batch: Batch, converted: Converted, row: int, befor
     cell = "" if value is None else str(value)
     if not np.isnan(batch.numbers[position][row]):
         return f"{place}: {cell:.40} is out of range; it must be {fault.describe(row)}."
-    if is_number(cell.replace(",", "").replace(".", "")):
+    if is_ambiguous(cell):
         return f"{place}: {quoted(cell)} is ambiguous. Use one decimal mark, and no other."
     return f"{place}: {quoted(cell)} is not a number." if cell else f"{place}: the cell is empty."
 

@@ -24,7 +24,7 @@ from nrfitcli.catalog.reading import (
     heavier_first,
 )
 from nrfitcli.errors import InputError
-from nrfitcli.files.cells import column_key, is_number, quoted
+from nrfitcli.files.cells import column_key, is_ambiguous, quoted
 from nrfitcli.physics.runs import ORBIT_VALUES, VECTORS
 from nrfitcli.tables.agreement import conflict, scaled_by_mass, unbalanced
 from nrfitcli.tables.conversion import Converted, Converter
@@ -209,7 +209,7 @@ def _senseless(name: str, values: Array) -> tuple[Mask, str]:
 
 
 def _not_a_number(cell: str) -> str:
-    if is_number(cell.replace(",", "").replace(".", "")):
+    if is_ambiguous(cell):
         return "is ambiguous. Use one decimal mark throughout, and no thousands separator"
     return "is not a number. Correct it, or write nan to leave the run out"
 

@@ -29,8 +29,7 @@ def overview_html(model: Fit) -> str:
 def _verdicts(model: Fit) -> Iterator[Block]:
     verdicts = judge(model)
     for name, verdict in verdicts.items():
-        text = " ".join([*verdict.reasons, *verdict.advice])
-        yield Headline(headline(model, name, verdict), text, str(verdict))
+        yield Headline(headline(model, name, verdict), verdict.explanation, str(verdict))
     if verdicts:
         yield Table("Errors", errors_table(model, verdicts), ERRORS_NOTE)
     else:

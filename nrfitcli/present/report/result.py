@@ -37,8 +37,7 @@ def result_section(
         _headline(model, part, verdicts.get(part.fit.quantity.name)) for part in reported.parts
     ]
     if kick := verdicts.get(FINAL_KICK.name):
-        said = " ".join([*kick.reasons, *kick.advice])
-        blocks.append(Headline(headline(model, FINAL_KICK.name, kick), said, str(kick)))
+        blocks.append(Headline(headline(model, FINAL_KICK.name, kick), kick.explanation, str(kick)))
     if kicks and not tilted:
         blocks.append(Headline("Kick, in km/s", median_in_words(kicks)))
     if tilted:
@@ -75,7 +74,7 @@ def _headline(model: Fit, part: ReportedQuantity, verdict: Verdict | None) -> He
     if verdict is None:
         size = f"It has {len(part.fit.calibrated_names)} coefficients."
         return Headline(part.fit.quantity.label.capitalize(), " ".join([size, *said]))
-    text = " ".join([*verdict.reasons, *verdict.advice, *said])
+    text = " ".join(filter(None, [verdict.explanation, *said]))
     return Headline(headline(model, part.fit.quantity.name, verdict), text, str(verdict))
 
 
