@@ -221,8 +221,10 @@ class Fit:
         """
         formulas, inputs = self.formulas_for(binaries, phase), binaries.inputs
         if "omega_ref" in formulas.inputs and (known := self.extensions["precession"].frequencies):
-            missing = {**dict.fromkeys(InPlaneSpins._fields, 0.0), "omega_ref": known.typical}
-            inputs = {key: np.full(len(binaries), x) for key, x in missing.items()} | inputs
+            defaults = {**dict.fromkeys(InPlaneSpins._fields, 0.0), "omega_ref": known.typical}
+            inputs = inputs | {
+                key: np.full(len(binaries), x) for key, x in defaults.items() if key not in inputs
+            }
         return formulas.stage(inputs)
 
     def outputs(self, binaries: Binaries, phase: str | Array = "average") -> dict[str, Array]:

@@ -25,11 +25,12 @@ def show_models() -> Iterator[RenderableType]:
 
 def models_json() -> list[dict[str, Any]]:
     """Return the built-in models as JSON."""
+    models = {name: entry.load() for name, entry in BUILT_IN.items()}
     return [
         {
             "model": name,
-            "quantities": [quantity.name for quantity in entry.load().quantities],
-            "kick": FINAL_KICK in entry.load().offered,
+            "quantities": [quantity.name for quantity in models[name].quantities],
+            "kick": FINAL_KICK in models[name].offered,
             "description": entry.description,
             "citation": entry.citation,
         }
