@@ -8,7 +8,6 @@ fit by more than the plateau. `small` counts how often a fit to 40 to 120 random
 """
 
 import argparse
-import os
 import sys
 import tempfile
 import warnings
@@ -16,6 +15,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from real_runs import add_data_option, load
 
 import nrfitcli
 from nrfitcli.fitting.least_squares import score
@@ -81,18 +81,13 @@ def outcome(path: Path, options: dict[str, object]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("what", choices=["forced", "small"])
-    parser.add_argument(
-        "--data",
-        default=os.environ.get("NRFIT_TEST_DATA"),
-        help="the folder of real catalogs, as for the tests (default: $NRFIT_TEST_DATA)",
-    )
+    add_data_option(parser)
     parser.add_argument("--catalogs", type=int, default=30, help="how many small catalogs to fit")
     args = parser.parse_args()
     if not args.data:
         parser.error("give --data, or set NRFIT_TEST_DATA")
     warnings.simplefilter("ignore", nrfitcli.NrfitWarning)
-    files = ("sxs/simulations_v3.0.0.bz2", "rit/rit_catalog.json")
-    catalog = nrfitcli.load_catalog(*(Path(args.data, name) for name in files), "paper-bam")
+    catalog = load(args.data)
     if args.what == "small":
         small(catalog, args.catalogs)
     elif not forced(catalog):

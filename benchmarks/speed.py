@@ -20,6 +20,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import speed_evaluate
 import speed_fit
 import speed_precession
+from real_runs import add_data_option
 from speed_timing import Bench, Skipped
 
 ROWS = {
@@ -39,11 +40,7 @@ ROWS = {
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; or all")
-    parser.add_argument(
-        "--data",
-        default=os.environ.get("NRFIT_TEST_DATA"),
-        help="the folder of real catalogs, as for the tests (default: $NRFIT_TEST_DATA)",
-    )
+    add_data_option(parser)
     parser.add_argument("--cpu", action="store_true", help="count CPU time, on a busy machine")
     args = parser.parse_args()
     if unknown := set(args.rows) - set(ROWS):
