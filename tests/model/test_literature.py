@@ -130,4 +130,4 @@ def test_the_default_model_does_not_import_the_earlier_fits():
     code = "import sys, nrfitcli; nrfitcli.load_model(); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "nrfitcli.model.builtin.uib2016" in modules
-    assert "literature" not in modules
+    assert "nrfitcli.model.builtin.earlier" not in modules
